@@ -1,0 +1,33 @@
+import type { Heartbeat } from "../../celery/events/heartbeat.ts";
+
+/** All that the operator can see of one pool at one instant. */
+export interface Observation {
+  /** The count that the fleet is set to now. */
+  replicas: number;
+  /** Added up over the pool's queues. Undefined when any reading failed. */
+  queue: QueueReading | undefined;
+  /** Every pod that has not ended. */
+  pods: PodReading[];
+}
+
+export interface QueueReading {
+  ready: number;
+  scheduled: number;
+  /** The part of `scheduled` that falls due within about ten seconds. */
+  dueSoon: number;
+  /** Messages under a live lease, whoever holds them. Undefined on RabbitMQ, and for workers that take no leases. */
+  leased: number | undefined;
+}
+
+export interface PodReading {
+  name: string;
+  /** `starting` until it is ready for the first time or again; `draining` once it takes no new work. */
+  phase: "starting" | "ready" | "draining";
+  /** Its latest heartbeat, or the same counts from `inspect`. Undefined when it has not been heard from. */
+  report: PodReport | undefined;
+}
+
+export interface PodReport extends Pick<Heartbeat, "active" | "processed" | "figures"> {
+  /** When it arrived, on the clock that `decide` is given. */
+  at: number;
+}
