@@ -20,6 +20,10 @@ export interface TransportOptions {
   queueOrderStrategy?: "round_robin" | "priority" | "sorted";
   /** Redis: seconds after which Python workers take back each other's messages. Our leases do not use it. */
   visibilityTimeout?: number;
+  /** Redis: what fanout channels start with. Default true, which means `/{db}.`. */
+  fanoutPrefix?: boolean | string;
+  /** Redis: whether a fanout channel's name ends in the routing key. Default true. */
+  fanoutPatterns?: boolean;
   /** Sentinel: the name of the monitored master. */
   masterName?: string;
   /** Sentinel: the sentinels' own credentials. Those in the URL are for the data nodes. */
