@@ -1,0 +1,32 @@
+import type { PodReading } from "../scaling/observation.ts";
+
+/** The workers of one pool: the pods of a Deployment, or local processes. */
+export interface Fleet {
+  /** How it stands now. Called every second, so it answers from memory. */
+  state(): FleetState;
+  /**
+   * Moves towards the plan. Called every second whether or not anything changed, and never twice at once. What it
+   * throws is reported, and the next second tries again.
+   */
+  apply(plan: Plan): Promise<void>;
+}
+
+export interface FleetState {
+  /** The count that it is set to. */
+  replicas: number;
+  /** Every pod that has not ended. A pod's name is the host part of its worker's node name. */
+  pods: Pod[];
+}
+
+export type Pod = Pick<PodReading, "name" | "phase">;
+
+export interface Plan {
+  replicas: number;
+  /** The pods of `state()`, with the one that costs least to remove first. */
+  pods: WeighedPod[];
+}
+
+export interface WeighedPod extends Pod {
+  /** Tasks that it runs or holds. A ready pod that has not been heard from counts as full. */
+  load: number;
+}
