@@ -18,9 +18,9 @@ import type {
 export function openBroker(settings: ConnectionSettings, context: ConnectionContext = {}): Broker {
   const { kind, address } = resolveTarget(settings, context, "the broker");
   return new LazyBroker(kind, address, async () => {
-    // @ts-ignore
+    // @ts-expect-error
     if (kind === "redis") return new (await import("./redis/broker.ts")).RedisBroker(settings, context);
-    // @ts-ignore
+    // @ts-expect-error
     return new (await import("./amqp/broker.ts")).AmqpBroker(settings, context);
   });
 }

@@ -5,6 +5,31 @@ export class ExactNumber {
   constructor(text: string) {
     this.text = text;
   }
+
+  /** JSON.stringify cannot write raw text, so this sends `stringifyWire` to its own writer. */
+  toJSON(): never {
+    throw NEEDS_EXACT_WRITER;
+  }
+}
+
+export const NEEDS_EXACT_WRITER = new TypeError("This value holds an exact number; write it with stringifyWire");
+
+/** Lists and objects may nest this deep. */
+export const MAX_DEPTH = 500;
+
+/** A float that stays one in Python, even when it is whole or not finite. */
+export function floatToWire(value: number): number | ExactNumber {
+  if (!Number.isFinite(value)) return new ExactNumber(String(value));
+  if (!Number.isInteger(value) || Math.abs(value) >= 1e21) return value;
+  return new ExactNumber(Object.is(value, -0) ? "-0.0" : `${BigInt(value)}.0`);
+}
+
+export function integerToWire(value: bigint): number | ExactNumber {
+  return Number.isSafeInteger(Number(value)) ? Number(value) : new ExactNumber(String(value));
+}
+
+export function isInteger(number: ExactNumber): boolean {
+  return /^-?\d+$/.test(number.text);
 }
 
 /**
@@ -26,6 +51,10 @@ export function asObject(value: Wire | undefined): WireObject | undefined {
 
 export function asText(value: Wire | undefined): string | undefined {
   return typeof value === "string" ? value : undefined;
+}
+
+export function asList(value: Wire | undefined): Wire[] | undefined {
+  return Array.isArray(value) ? value : undefined;
 }
 
 /** A finite number, however it was spelled. */
