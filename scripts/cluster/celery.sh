@@ -1,0 +1,3 @@
+#!/bin/sh
+# The `celery` command of the Python test image.
+exec python -m celery "$@"
