@@ -12,6 +12,8 @@ export interface Observation {
 
 export interface QueueReading {
   ready: number;
+  /** An estimate of the part of `ready` that a worker would only park, where the broker can tell. */
+  notDue?: number | undefined;
   scheduled: number;
   /** The part of `scheduled` that falls due within about ten seconds. */
   dueSoon: number;
@@ -30,4 +32,6 @@ export interface PodReading {
 export interface PodReport extends Pick<Heartbeat, "active" | "processed" | "figures"> {
   /** When it arrived, on the clock that `decide` is given. */
   at: number;
+  /** Tasks that a Python worker has reserved or keeps for later, where `inspect` has said. */
+  held?: number | undefined;
 }

@@ -1,0 +1,101 @@
+import type { PodReading, PodReport } from "./observation.ts";
+
+/** What is remembered of one pod. */
+export interface PodTrack {
+  /** When it appeared, for a new pod that has yet to be ready. */
+  startingSince: number | undefined;
+  /** Its last report; all zeros for a new pod, and undefined for an older one that has not been heard from. */
+  report: PodReport | undefined;
+  /** When it was last seen to start a task. */
+  startedTaskAt: number;
+}
+
+/** What pods did between two readings. */
+export interface Activity {
+  started: number;
+  finished: number;
+  parked: number;
+  busySeconds: number;
+  occupiedSeconds: number;
+}
+
+export interface PodChanges {
+  tracks: Map<string, PodTrack>;
+  activity: Activity;
+  /** How long each pod that has just become ready took. */
+  startSeconds: number[];
+}
+
+/** A report older than this says nothing about the present. */
+const REPORT_LIFE_MS = 30_000;
+
+export function freshReport({ report }: PodReading, now: number): PodReport | undefined {
+  return report !== undefined && now - report.at <= REPORT_LIFE_MS ? report : undefined;
+}
+
+export interface TrackOptions {
+  concurrency: number;
+  /** When pods were last looked at. Undefined if too long ago to tell when a new one appeared. */
+  lastLook: number | undefined;
+  /** The count was raised since then, so a pod that is already ready is new too. */
+  grown: boolean;
+  /** Tasks have been waiting all along, so no slot was free for want of work. */
+  saturated: boolean;
+}
+
+export function trackPods(
+  before: ReadonlyMap<string, PodTrack>,
+  pods: PodReading[],
+  now: number,
+  options: TrackOptions,
+): PodChanges {
+  const tracks = new Map<string, PodTrack>();
+  const activity: Activity = { started: 0, finished: 0, parked: 0, busySeconds: 0, occupiedSeconds: 0 };
+  const startSeconds: number[] = [];
+  for (const pod of pods) {
+    let { startingSince, report, startedTaskAt } = before.get(pod.name) ?? newTrack(pod, now, options);
+    if (pod.phase !== "starting" && startingSince !== undefined) {
+      if (pod.phase === "ready" && options.lastLook !== undefined) startSeconds.push((now - startingSince) / 1000);
+      startingSince = undefined;
+    }
+    if (pod.report !== undefined && isNews(pod.report, report)) {
+      if (report !== undefined && addChange(activity, report, pod.report, options) > 0) startedTaskAt = now;
+      report = pod.report;
+    } else if (pod.phase === "starting" && report?.processed === 0) report = blankReport(now);
+    tracks.set(pod.name, { startingSince, report, startedTaskAt });
+  }
+  return { tracks, activity, startSeconds };
+}
+
+function newTrack({ phase }: PodReading, now: number, { lastLook, grown }: TrackOptions): PodTrack {
+  const isNew = lastLook !== undefined && (phase === "starting" || grown);
+  if (!isNew) return { startingSince: undefined, report: undefined, startedTaskAt: now };
+  return { startingSince: lastLook, report: blankReport(now), startedTaskAt: now };
+}
+
+function isNews(report: PodReport, last: PodReport | undefined): boolean {
+  return report.at !== last?.at || report.processed !== last.processed;
+}
+
+function blankReport(at: number): PodReport {
+  return { at, active: 0, processed: 0, figures: undefined };
+}
+
+/** Returns how many tasks the pod started. */
+function addChange(activity: Activity, last: PodReport, next: PodReport, options: TrackOptions): number {
+  // Counts fall when a container restarts.
+  const from = next.processed < last.processed ? blankReport(last.at) : last;
+  const seconds = Math.min(Math.max(0, next.at - from.at), REPORT_LIFE_MS) / 1000;
+  const slots = ({ active }: PodReport): number => Math.min(active, options.concurrency);
+  const started = next.processed - from.processed;
+  // A pod that is short of CPU shows free slots, yet is doing all that it can.
+  const inUse = started > 0 && options.saturated ? options.concurrency : (slots(from) + slots(next)) / 2;
+  const grown = (key: "finished" | "parked" | "busySeconds"): number =>
+    Math.max(0, (next.figures?.[key] ?? 0) - (from.figures?.[key] ?? 0));
+  activity.started += started;
+  activity.finished += next.figures ? grown("finished") : Math.max(0, started + slots(from) - slots(next));
+  activity.parked += grown("parked");
+  activity.busySeconds += grown("busySeconds");
+  activity.occupiedSeconds += inUse * seconds;
+  return started;
+}

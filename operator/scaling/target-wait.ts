@@ -1,0 +1,110 @@
+import { arrivalRate } from "./arrivals.ts";
+import type { Load } from "./load.ts";
+import type { Memory } from "./memory.ts";
+import type { Observation } from "./observation.ts";
+import { ASSUMED_TASK_SECONDS, meanTaskSeconds } from "./tasks.ts";
+import { counted, duration, figure, largest, type Wish } from "./wish.ts";
+
+export interface Situation {
+  observation: Observation;
+  load: Load;
+  memory: Memory;
+  concurrency: number;
+  now: number;
+}
+
+/** The pool grows to `need` at once. It shrinks no further than `keep`, which is higher: the gap keeps it steady. */
+export interface Sizing {
+  need: Wish;
+  keep: Wish;
+}
+
+const ASSUMED_POD_START_SECONDS = 5;
+const DUE_SOON_SECONDS = 10;
+const STALLED_AFTER_MS = 6000;
+/** New pods are sized to finish within this share of the target, which leaves room for error. */
+const AIM = 0.8;
+
+export function sizeForWait(targetSeconds: number, situation: Situation): Sizing {
+  const { observation, load, memory, concurrency, now } = situation;
+  const { replicas } = observation;
+  const learned = meanTaskSeconds(memory.tasks);
+  const taskSeconds = learned ?? ASSUMED_TASK_SECONDS;
+  const each = `${learned === undefined ? "an assumed" : "about"} ${duration(taskSeconds)} each`;
+  const pods = (slots: number): number => Math.ceil(slots / concurrency - 1e-9);
+  // While workers mostly park what they claim, the rest of the queue is probably not due either.
+  const { started, parked } = memory.claims;
+  const waiting = Math.ceil((load.ready * (started + concurrency)) / (started + parked + concurrency));
+  const { dueSoon } = load;
+
+  const rate = arrivalRate(memory.arrivals);
+  const busy = rate * taskSeconds;
+  const spare = spareSlots(busy, taskSeconds, targetSeconds);
+  const arrivals = (slots: number): Wish => ({
+    replicas: pods(slots),
+    reason: "Arrivals",
+    message: `Keeping up with ${figure(rate)} new tasks a second, of ${each}.`,
+  });
+  const backlog = (count: number): Wish => ({
+    replicas: count,
+    reason: "Backlog",
+    message: `Clearing ${counted(load.ready, "waiting task")} of ${each}, for a target wait of ${duration(targetSeconds)}.`,
+  });
+  const scheduled: Wish = {
+    replicas: pods(dueSoon * Math.min(1, taskSeconds / Math.max(DUE_SOON_SECONDS, targetSeconds))),
+    reason: "Scheduled",
+    message: `Awake for ${counted(load.dueSoon, "scheduled task")} about to fall due.`,
+  };
+  const running: Wish = {
+    replicas: Math.min(replicas, pods(load.usedSlots)),
+    reason: "Running",
+    message: `Running ${counted(load.running, "task")}.`,
+  };
+
+  const extra = pods(slotsShort(waiting, taskSeconds, targetSeconds, situation));
+  let need = largest(backlog(extra > 0 ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, running);
+  // A pod is added only when there is a task for it.
+  const useful = pods(load.usedSlots + waiting + dueSoon);
+  need = { ...need, replicas: Math.min(need.replicas, useful) };
+  if (now - (memory.stalledSince ?? now) >= STALLED_AFTER_MS) {
+    need = {
+      replicas: Math.min(need.replicas, load.readyPods),
+      reason: "Stalled",
+      message: `Not growing: idle workers take none of ${counted(load.ready, "waiting task")}; check that they consume these queues.`,
+    };
+    return { need, keep: need };
+  }
+  const keep = largest(arrivals(busy + spare), backlog(load.ready > 0 ? useful : 0));
+  return { need, keep: { ...keep, replicas: Math.min(keep.replicas, replicas) } };
+}
+
+/**
+ * Slots beyond the average in use, to ride out chance. A queue's wait falls as task time over spare slots; more than
+ * the square root of the load, its usual swing, would hardly ever be used.
+ */
+function spareSlots(busy: number, taskSeconds: number, targetSeconds: number): number {
+  return Math.max(busy / 10, Math.min((8 * taskSeconds) / targetSeconds, Math.sqrt(busy)));
+}
+
+/** The slots to add so that the last task now waiting starts in time, beyond those that are ready or on their way. */
+function slotsShort(waiting: number, taskSeconds: number, targetSeconds: number, situation: Situation): number {
+  const { observation, load, memory, concurrency, now } = situation;
+  if (waiting === 0) return 0;
+  const podStart = memory.podStartSeconds ?? ASSUMED_POD_START_SECONDS;
+  // However slow pods are to start, one that then works for a moment only is not worth its start.
+  const workSeconds = Math.max(targetSeconds * AIM - podStart, podStart / 2, targetSeconds / 4);
+  const tasksPerNewSlot = (seconds: number): number => Math.max(1, seconds / taskSeconds);
+
+  const readySlots = load.readyPods * concurrency;
+  // No pod is added for a queue that will be gone before it is ready, or within half the target.
+  let served = (readySlots * Math.max(podStart, targetSeconds / 2)) / taskSeconds;
+  let unseen = observation.replicas - load.readyPods;
+  for (const pod of observation.pods) {
+    if (pod.phase !== "starting" || unseen <= 0) continue;
+    const age = (now - (memory.pods.get(pod.name)?.startingSince ?? now)) / 1000;
+    served += concurrency * tasksPerNewSlot(workSeconds + Math.min(age, podStart));
+    unseen--;
+  }
+  served += Math.max(0, unseen) * concurrency * tasksPerNewSlot(workSeconds);
+  return Math.max(0, waiting - served) / tasksPerNewSlot(workSeconds);
+}
