@@ -82,7 +82,8 @@ function writeObject(value: object, depth: number): Wire {
   if (Object.getPrototypeOf(value) !== Object.prototype) {
     if (value instanceof ExactNumber) return value;
     if (types.isDate(value)) return writeDate(value);
-    if (types.isUint8Array(value) || types.isAnyArrayBuffer(value)) return bytesToWire(new Uint8Array(value));
+    if (types.isUint8Array(value)) return bytesToWire(value);
+    if (types.isArrayBuffer(value)) return bytesToWire(new Uint8Array(value));
     if (types.isMap(value)) return write(Object.fromEntries(value), depth);
     if (types.isPromise(value)) throw new EncodeError("A promise cannot be sent; await it first");
     if (TO_MARKER in value) return (value as Decimal)[TO_MARKER]();
