@@ -3,8 +3,6 @@ import type { Redis } from "ioredis";
 import { ConfigError, ConnectionError, messageOf } from "../errors.ts";
 import { Link } from "./link.ts";
 import type { ConnectionContext, ConnectionSettings } from "./options.ts";
-import { dialRedis } from "./redis-dial.ts";
-import { Sentinels } from "./sentinel.ts";
 import { resolveTarget, type Target } from "./target.ts";
 
 export type { Redis };
@@ -27,6 +25,8 @@ export function redisLink(
     purpose,
     log: context.log,
     async open(endpoint, lost, signal) {
+      // The driver takes a while to load, and a process that never connects should not pay for it.
+      const [{ dialRedis }, { Sentinels }] = await Promise.all([import("./redis-dial.ts"), import("./sentinel.ts")]);
       const sentinels = target.sentinel ? new Sentinels(settings.transportOptions ?? {}, context, signal) : undefined;
       const master = (await sentinels?.findMaster(endpoint)) ?? endpoint;
       const redis = await dialRedis(master, context, lost, signal);
