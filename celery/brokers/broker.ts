@@ -107,6 +107,8 @@ export interface QueueLoad {
   exists: boolean;
   /** Messages that a free worker could claim now, at every priority, parked ones that are due included. */
   ready: number;
+  /** An estimate of the part of `ready` whose ETA is over ten seconds away, which a worker will only park. */
+  notDue?: number | undefined;
   /** Parked and not yet due. */
   scheduled: number;
   /** The part of `scheduled` that falls due within about ten seconds. */

@@ -18,7 +18,6 @@ import type {
 export function openBroker(settings: ConnectionSettings, context: ConnectionContext = {}): Broker {
   const { kind, address } = resolveTarget(settings, context, "the broker");
   return new LazyBroker(kind, address, async () => {
-    // @ts-expect-error
     if (kind === "redis") return new (await import("./redis/broker.ts")).RedisBroker(settings, context);
     // @ts-expect-error
     return new (await import("./amqp/broker.ts")).AmqpBroker(settings, context);
