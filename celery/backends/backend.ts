@@ -1,6 +1,7 @@
 import type { ConnectionSettings } from "../connection/options.ts";
 import type { SerializerName } from "../serialization/serializers.ts";
 import type { Wire, WireObject } from "../serialization/wire.ts";
+import type { WorkflowStore } from "./workflow-store.ts";
 
 /** Everything needed to open a result backend. Plain data, so that it can cross to another thread. */
 export interface BackendSettings {
@@ -45,6 +46,8 @@ export interface ResultBackend {
   readonly ready: boolean;
   /** What this process puts in `reply_to`. */
   readonly replyTo: string;
+  /** Only Redis counts chords and saves groups. */
+  readonly workflows?: WorkflowStore;
   /** Called before a task is sent, so that no result can arrive before there is a place for it. */
   prepare(): Promise<void> | undefined;
   /** Never replaces SUCCESS. Throws an EncodeError if the result cannot be written in the backend's format. */

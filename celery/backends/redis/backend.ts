@@ -5,6 +5,7 @@ import { metaToWire } from "../meta.ts";
 import { KeyReader } from "./reader.ts";
 import { RedisStore } from "./store.ts";
 import { KeyWatcher } from "./watcher.ts";
+import { RedisWorkflows } from "./workflows.ts";
 import { StateWriter } from "./writer.ts";
 
 /** Celery's Redis result backend: one key for each task, and a channel of the same name. */
@@ -12,6 +13,7 @@ export class RedisBackend implements ResultBackend {
   readonly kind = "redis";
   readonly address: string;
   readonly replyTo = randomUUID();
+  readonly workflows: RedisWorkflows;
 
   readonly #store: RedisStore;
   readonly #writer: StateWriter;
@@ -23,6 +25,7 @@ export class RedisBackend implements ResultBackend {
     this.#writer = new StateWriter(this.#store);
     this.#reader = new KeyReader(this.#store);
     this.#watcher = new KeyWatcher(this.#store, this.#reader);
+    this.workflows = new RedisWorkflows(this.#store, true);
     this.address = this.#store.address;
   }
 

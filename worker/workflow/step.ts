@@ -1,0 +1,28 @@
+import type { Flow } from "../../celery/canvas/flow.ts";
+import { openChords, planLaunch, type Sender } from "../../celery/canvas/launch.ts";
+import { ConnectionError, PublishError } from "../../celery/errors.ts";
+import type { Log } from "../../celery/log.ts";
+import type { TaskRequest } from "../../celery/messages/task-request.ts";
+import type { Seal } from "../../celery/signing/signer.ts";
+
+/** A task that has ended, and the means to carry its workflow on. Whatever is done for a step may be repeated. */
+export interface Step {
+  request: TaskRequest;
+  /** How what follows this task is signed. */
+  seal: Seal;
+  client: Sender;
+  log: Log;
+}
+
+/** Starts flows that have their ids, as children of this step or of `parentId`. */
+export async function launch(step: Step, flows: readonly Flow[], parentId = step.request.id): Promise<void> {
+  const { request, client, seal } = step;
+  const { headers, calls } = planLaunch(flows, { parent_id: parentId, root_id: request.rootId ?? request.id });
+  await openChords(headers, client.backend);
+  if (calls.length > 0) await client.send(calls, seal);
+}
+
+/** Whether the worker will repeat the call that threw this. */
+export function isOutage(error: unknown): boolean {
+  return error instanceof ConnectionError || error instanceof PublishError;
+}
