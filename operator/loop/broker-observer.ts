@@ -1,0 +1,90 @@
+import type { Holder, QueueLoad } from "../../celery/brokers/broker.ts";
+import { messageOf, TimeoutError } from "../../celery/errors.ts";
+import type { PodReading } from "../scaling/observation.ts";
+import type { BrokerLink } from "./broker-links.ts";
+import type { Fleet, WeighedPod } from "./fleet.ts";
+import { byHost, podReport } from "./heartbeat-book.ts";
+import { lightestFirst, type Observer, type Sighting } from "./observer.ts";
+
+const READING_TIMEOUT_MS = 5000;
+
+/** Reads a pool's waiting work from the broker, and its running work from leases and heartbeats. */
+export class BrokerObserver implements Observer {
+  readonly #link: BrokerLink;
+  readonly #queues: string[];
+  #reading: Promise<QueueLoad[]> | undefined;
+
+  constructor(link: BrokerLink, queues: string[]) {
+    this.#link = link;
+    this.#queues = queues;
+  }
+
+  async observe(fleet: Fleet, concurrency: number): Promise<Sighting> {
+    let failure: string | undefined;
+    const loads = await this.#readInTime().catch((error: unknown): QueueLoad[] => {
+      failure = messageOf(error);
+      return [];
+    });
+    const total = (count: "ready" | "scheduled" | "dueSoon" | "quarantined"): number =>
+      loads.reduce((sum, load) => sum + load[count], 0);
+    const holders = loads[0]?.holders && loads.flatMap((load) => load.holders ?? []).filter(({ expired }) => !expired);
+    const leased = holders?.reduce((sum, { held }) => sum + held, 0);
+
+    const { replicas, pods } = fleet.state();
+    const now = Date.now();
+    const readings = pods.map(({ name, phase }): PodReading => {
+      return { name, phase, report: podReport(this.#link.heartbeats.read(name, now).values(), concurrency) };
+    });
+    const queue = { ready: total("ready"), scheduled: total("scheduled"), dueSoon: total("dueSoon"), leased };
+    return {
+      observation: { replicas, queue: failure === undefined ? queue : undefined, pods: readings },
+      pods: lightestFirst(holders ? weighByLeases(readings, holders) : weighByReports(readings, concurrency)),
+      failure,
+      quarantined: total("quarantined"),
+      missingQueues: this.#queues.filter((_, index) => loads[index]?.exists === false),
+    };
+  }
+
+  async #readInTime(): Promise<QueueLoad[]> {
+    // A broker that has not answered the last question is not asked another.
+    this.#reading ??= Promise.all(this.#queues.map((queue) => this.#read(queue))).finally(() => {
+      this.#reading = undefined;
+    });
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<never>((_, reject) => {
+      const message = `The broker gave no answer in ${READING_TIMEOUT_MS / 1000} s; check that it is running`;
+      timer = setTimeout(() => reject(new TimeoutError(message)), READING_TIMEOUT_MS);
+    });
+    return Promise.race([this.#reading, late]).finally(() => clearTimeout(timer));
+  }
+
+  async #read(queue: string): Promise<QueueLoad> {
+    const { broker } = this.#link;
+    const load = await broker.measure(queue);
+    if (!load.holders?.some(({ expired }) => expired)) return load;
+    // With no worker left, nobody else would return what a dead one held.
+    await broker.recover(queue);
+    return broker.measure(queue);
+  }
+}
+
+function weighByLeases(pods: PodReading[], holders: Holder[]): WeighedPod[] {
+  const weighed = new Map(pods.map(({ name, phase }) => [name, { name, phase, load: 0 }]));
+  for (const { node, held } of holders) {
+    const pod = byHost(weighed, node);
+    if (pod) pod.load += held;
+  }
+  return [...weighed.values()];
+}
+
+export function weighByReports(pods: PodReading[], concurrency: number): WeighedPod[] {
+  return pods.map(({ name, phase, report }) => {
+    // A silent pod goes after even a full one.
+    const unheard = phase === "starting" ? 0 : concurrency + 1;
+    return {
+      name,
+      phase,
+      load: report ? Math.max(report.active, Math.min(report.figures?.held ?? 0, concurrency)) : unheard,
+    };
+  });
+}
