@@ -33,7 +33,7 @@ rbac:
   create: true
 serviceAccount:
   create: true
-  # Empty means the release's name.
+  # Empty means the same name as the Deployment.
   name: ""
   annotations: {}
 

@@ -1,5 +1,7 @@
 {{- if .Values.prometheusRule.enabled }}
-{{- $group := .Files.Get "files/alerts.yaml" | fromYaml | dig "groups" list | first }}
+{{- /* Another release's operator must not stand in for this one's. */}}
+{{- $leader := printf "celery_pool_operator_leader{namespace=%q}" .Release.Namespace }}
+{{- $group := .Files.Get "files/alerts.yaml" | replace "celery_pool_operator_leader" $leader | fromYaml | dig "groups" list | first }}
 {{- $rules := list }}
 {{- $names := list }}
 {{- range $group.rules }}

@@ -5,9 +5,11 @@ set -euo pipefail
 findmnt --list --noheadings --types cgroup,cgroup2 --output FSTYPE,TARGET,FS-OPTIONS >"$LIVE/hierarchies"
 
 while read -r type target options; do
-  if [ "$type" = cgroup2 ]; then
+  if [ "$target" = /sys/fs/cgroup ]; then
     # Version 2 gives no controllers to the children of a group that holds processes, as ours does.
     parent=$target
+  elif [ "$type" = cgroup2 ]; then
+    parent=$target$(sed -n 's/^0:://p' /proc/self/cgroup)
   else
     controller=$(cut -d, -f2 <<<"$options")
     [[ $options == *name=* ]] && controller=$(grep -o 'name=[^,]*' <<<"$options")
@@ -21,7 +23,7 @@ while read -r type target options; do
       [ ! -f "$group/$file" ] || cat "$parent/$file" >"$group/$file"
     done
     # By default the whole cluster would get the share of one process.
-    [ ! -f "$group/cpu.shares" ] || echo 8192 >"$group/cpu.shares"
+    [ ! -f "$group/cpu.shares" ] || echo 4096 >"$group/cpu.shares"
   fi
   echo $$ >"$group/cgroup.procs"
 done <"$LIVE/hierarchies"

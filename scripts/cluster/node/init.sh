@@ -70,7 +70,8 @@ start_brokers() {
   echo "[]." >rabbitmq/plugins
   printf '%s\n' "default_user = celery" "default_pass = $BROKER_PASSWORD" "log.console = true" "log.file = false" \
     >rabbitmq/rabbitmq.conf
-  supervise rabbitmq env HOME="$LIVE/rabbitmq" RABBITMQ_NODENAME=rabbit@localhost RABBITMQ_ALLOW_INPUT=true \
+  # RabbitMQ would take LOGS for a setting of its own.
+  supervise rabbitmq env -u LOGS HOME="$LIVE/rabbitmq" RABBITMQ_NODENAME=rabbit@localhost RABBITMQ_ALLOW_INPUT=1 \
     RABBITMQ_CONFIG_FILE="$LIVE/rabbitmq/rabbitmq.conf" RABBITMQ_ENABLED_PLUGINS_FILE="$LIVE/rabbitmq/plugins" \
     RABBITMQ_MNESIA_BASE="$LIVE/rabbitmq/data" RABBITMQ_LOG_BASE="$LIVE/rabbitmq/log" \
     RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS="-noinput +sbwt none +sbwtdcpu none +sbwtdio none" \

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parseAllDocuments } from "yaml";
 import { AUDIT_LOG } from "../../../scripts/cluster/layout.ts";
 import { run } from "../../../scripts/cluster/run.ts";
 import { ROOT } from "../../../scripts/setup/paths.ts";
@@ -20,6 +21,13 @@ export async function installChart(namespace: Namespace, values: KubeObject = {}
   const notes = await run(["helm", "upgrade", ...release, chart, ...flags], { input: JSON.stringify(values) });
   await kubectl("wait", "--for=condition=Established", `crd/${CRD}`);
   return notes;
+}
+
+/** The objects that the chart makes from these values. */
+export async function renderChart(values: KubeObject = {}, namespace = "celery-pool"): Promise<KubeObject[]> {
+  const flags = ["--namespace", namespace, "--values=-"];
+  const text = await run(["helm", "template", "celery-pool", CHART, ...flags], { input: JSON.stringify(values) });
+  return parseAllDocuments(text).flatMap((document) => document.toJS() ?? []);
 }
 
 /** The API server's audit records of what the operator in this namespace has asked, oldest first. */
