@@ -1,0 +1,1 @@
+"""Keys as people keep them, and which of them are trusted."""

@@ -1,0 +1,1 @@
+"""Signs what an app publishes."""

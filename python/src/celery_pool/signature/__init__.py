@@ -1,0 +1,1 @@
+"""The signature formats, apart from any broker."""
