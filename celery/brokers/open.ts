@@ -19,7 +19,6 @@ export function openBroker(settings: ConnectionSettings, context: ConnectionCont
   const { kind, address } = resolveTarget(settings, context, "the broker");
   return new LazyBroker(kind, address, async () => {
     if (kind === "redis") return new (await import("./redis/broker.ts")).RedisBroker(settings, context);
-    // @ts-expect-error
     return new (await import("./amqp/broker.ts")).AmqpBroker(settings, context);
   });
 }
