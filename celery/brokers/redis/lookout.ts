@@ -4,9 +4,9 @@ import type { Redis } from "../../connection/redis.ts";
 /** Each list that is watched without delay costs a connection. The rest are polled. */
 const MAX_WATCHES = 8;
 const BLOCK_SECONDS = 3;
-const POLL_MS = 150;
+const POLL_MS = 250;
 /** Another worker may have parked something, which must start within a second of being due. */
-const POLLS_BETWEEN_CLAIMS = 5;
+const POLLS_BETWEEN_CLAIMS = 3;
 const MAX_SHYNESS_MS = 64;
 
 interface Watch {
