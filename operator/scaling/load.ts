@@ -22,14 +22,15 @@ export interface Load {
 
 const JUST_NOW_MS = 5000;
 
-export function addUp({ queue, pods }: Observation, concurrency: number, now: number): Load {
+export function addUp(observation: Observation, concurrency: number, now: number): Load {
+  const { queue, pods } = observation;
   let [active, draining, idlePods, readyPods, silentPods, held] = [0, 0, 0, 0, 0, 0];
   for (const pod of pods) {
     const report = freshReport(pod, now);
     const slots = Math.min(report?.active ?? 0, concurrency);
     active += slots;
     if (pod.phase === "draining") draining += slots;
-    else held += report?.held ?? Math.max(0, (report?.figures?.held ?? 0) - slots);
+    else held += Math.max(0, (report?.figures?.held ?? 0) - slots);
     if (pod.phase !== "ready") continue;
     readyPods++;
     if (report?.active === 0 && now - report.at <= JUST_NOW_MS) idlePods++;
@@ -48,6 +49,6 @@ export function addUp({ queue, pods }: Observation, concurrency: number, now: nu
     idlePods,
     readyPods,
     silentPods,
-    held,
+    held: held + (observation.held ?? 0),
   };
 }

@@ -8,6 +8,8 @@ export interface Observation {
   queue: QueueReading | undefined;
   /** Every pod that has not ended. */
   pods: PodReading[];
+  /** Tasks that Python workers hold without running them, where `inspect` has said. */
+  held?: number | undefined;
 }
 
 export interface QueueReading {
@@ -32,6 +34,4 @@ export interface PodReading {
 export interface PodReport extends Pick<Heartbeat, "active" | "processed" | "figures"> {
   /** When it arrived, on the clock that `decide` is given. */
   at: number;
-  /** Tasks that a Python worker has reserved or keeps for later, where `inspect` has said. */
-  held?: number | undefined;
 }

@@ -34,6 +34,7 @@ export function figure(value: number): string {
 }
 
 export function duration(seconds: number): string {
-  if (seconds < 1) return `${figure(seconds * 1000)} ms`;
-  return seconds < 120 ? `${figure(seconds)} s` : `${figure(seconds / 60)} min`;
+  if (seconds > 0 && seconds < 1) return `${figure(seconds * 1000)} ms`;
+  if (seconds < 120) return `${figure(seconds)} s`;
+  return seconds < 7200 ? `${figure(seconds / 60)} min` : `${figure(seconds / 3600)} h`;
 }
