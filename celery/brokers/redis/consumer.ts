@@ -12,6 +12,8 @@ import { Lookout } from "./lookout.ts";
 import { type Server, warnOfEviction } from "./server.ts";
 
 const MAX_CLAIM = 256;
+/** A renewal waits behind a claim, so large messages are claimed a few at a time. */
+const CLAIM_BYTES = 16 * 1024 * 1024;
 const RETRY_MS = 500;
 const CLOSE_TIMEOUT_MS = 3000;
 
@@ -34,6 +36,7 @@ export class RedisConsumer implements Consumer {
   #served: Holdings[] = [];
   #window: Window;
   #sequence = 0;
+  #claimLimit = 8;
   #busy = false;
   #scheduled = false;
   #renewalDue = false;
@@ -138,7 +141,8 @@ export class RedisConsumer implements Consumer {
       room -= holdings.remaining;
       if (holdings.hasVerdicts) settling.push(holdings);
     }
-    const want = this.#drained || this.#served.length === 0 ? 0 : Math.max(0, Math.min(Math.floor(room), MAX_CLAIM));
+    const want =
+      this.#drained || this.#served.length === 0 ? 0 : Math.max(0, Math.min(Math.floor(room), this.#claimLimit));
     if (this.#renewalDue) void this.#renew(redis);
     else if (want > 0 || settling.length > 0) void this.#exchange(redis, settling, want);
     else if (this.#emptied && this.#holdings.size > 0) void this.#renew(redis);
@@ -175,16 +179,19 @@ export class RedisConsumer implements Consumer {
   #receive(runs: ClaimedRun[], queues: Holdings[], firstSequence: number): Delivery[] {
     const deliveries: Delivery[] = [];
     let sequence = firstSequence;
+    let largest = 0;
     for (const [index, step, envelopes] of runs) {
       const holdings = queues[index] as Holdings;
       const served = this.#served.includes(holdings);
       if (served) this.#lookout.favour(this.#server.keys.list(holdings.queue, step));
       for (const text of envelopes) {
         const id = `${step}:${sequence++}`;
+        largest = Math.max(largest, typeof text === "number" ? text : text.length);
         if (!served) holdings.giveBack(id);
         else deliveries.push(holdings.add(id, typeof text === "number" ? oversized(text) : decodeEnvelope(text)));
       }
     }
+    if (largest > 0) this.#claimLimit = Math.min(MAX_CLAIM, Math.ceil(CLAIM_BYTES / largest));
     return deliveries;
   }
 

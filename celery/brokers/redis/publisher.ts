@@ -1,5 +1,5 @@
 import { isRefusal, type Redis } from "../../connection/redis.ts";
-import { ConfigError, messageOf, PublishError } from "../../errors.ts";
+import { ConfigError, EncodeError, messageOf, PublishError } from "../../errors.ts";
 import type { Message } from "../../messages/message.ts";
 import type { PublishOptions, Route } from "../broker.ts";
 import { bindWorkQueue, boundQueues } from "./bindings.ts";
@@ -66,7 +66,7 @@ export class Publisher {
   publish(message: Message, route: Route, options: PublishOptions = {}): Promise<void> {
     const envelope = encodeEnvelope(message, route);
     if (envelope.length * 3 > MAX_ENVELOPE_BYTES && Buffer.byteLength(envelope) > MAX_ENVELOPE_BYTES) {
-      throw new PublishError(describeExcess(Buffer.byteLength(envelope)), "refused");
+      throw new EncodeError(describeExcess(Buffer.byteLength(envelope)));
     }
     const { mandatory = false, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
     const step = this.#server.keys.stepOf(message.priority);

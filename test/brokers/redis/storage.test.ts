@@ -63,7 +63,7 @@ describe.concurrent("on Redis", () => {
     const server = await ownRedis();
     const [broker, redis, queue] = [connect(server.url), rawClient(server.url), uniqueName()];
     const huge = text("", { body: Buffer.alloc(MAX_ENVELOPE_BYTES * 0.75) });
-    await expect(broker.publish(huge, to(queue))).rejects.toMatchObject({ outcome: "refused" });
+    await expect(broker.publish(huge, to(queue))).rejects.toMatchObject({ name: "EncodeError" });
     const pushZeros =
       "redis.call('SETRANGE', 'big', ARGV[1], 'x') redis.call('LPUSH', KEYS[1], redis.call('GETDEL', 'big'))";
     await redis.eval(pushZeros, 1, queue, MAX_ENVELOPE_BYTES);
