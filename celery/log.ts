@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { isatty } from "node:tty";
-import { type Level, type Logger, pino } from "pino";
+import type { Level, Logger } from "pino";
 import { ConfigError } from "./errors.ts";
 import { suggestName } from "./settings/nearest-name.ts";
 
@@ -26,8 +26,11 @@ export function parseLogLevel(name: string): Level {
 
 /** JSON lines on standard output, or readable ones on a terminal. Writes are synchronous, so a crash loses none. */
 export function createLog(level: Level): Logger {
+  // Loaded here, because most processes that import the library never log.
+  const load = createRequire(import.meta.url);
+  const { pino }: typeof import("pino") = load("pino");
   const options = { level, base: null, formatters: { level: (label: string) => ({ level: label }) } };
   if (!isatty(1)) return pino(options, pino.destination({ fd: 1, sync: true }));
-  const pretty: typeof import("pino-pretty") = createRequire(import.meta.url)("pino-pretty");
+  const pretty: typeof import("pino-pretty") = load("pino-pretty");
   return pino(options, pretty({ destination: 1, sync: true, singleLine: true }));
 }

@@ -1,0 +1,39 @@
+import { randomUUID } from "node:crypto";
+import { ConfigError } from "../errors.ts";
+import { toWire } from "../serialization/values.ts";
+import { asList, asObject, type Wire, type WireObject } from "../serialization/wire.ts";
+import { AsyncResult } from "./async-result.ts";
+import { type CallOptions, callOptionsToWire } from "./call-options.ts";
+import type { Client } from "./client.ts";
+
+export interface SendOptions<Args = unknown[], Kwargs = Record<string, unknown>> extends CallOptions {
+  args?: Args | undefined;
+  kwargs?: Kwargs | undefined;
+}
+
+/** `client` is asked again for each use, because a closed app makes a new one. */
+export async function sendTask<Result>(
+  client: () => Client,
+  task: string,
+  { args = [], kwargs = {}, ...options }: SendOptions<unknown, unknown>,
+): Promise<AsyncResult<Result>> {
+  if (typeof task !== "string" || task === "") throw new ConfigError("A task to send needs a name");
+  const [list, named] = [asList(toWire(args)), asObject(toWire(kwargs))];
+  if (!list || !named) throw new ConfigError(`To call ${task}, give args as a list and kwargs as an object`);
+  return sendCall(client, task, { args: list, kwargs: named }, callOptionsToWire(options, `A call of ${task}`));
+}
+
+export async function sendCall<Result>(
+  client: () => Client,
+  task: string,
+  { args, kwargs }: { args: Wire[]; kwargs: WireObject },
+  options: WireObject = {},
+): Promise<AsyncResult<Result>> {
+  options.task_id ??= randomUUID();
+  await client().send([{ task, args, kwargs, options }]);
+  return resultOf(client, String(options.task_id));
+}
+
+export function resultOf<Result>(client: () => Client, id: string): AsyncResult<Result> {
+  return new AsyncResult<Result>(id, () => client().requireBackend());
+}

@@ -1,0 +1,33 @@
+export { Celery } from "./client/app.ts";
+export { AsyncResult } from "./client/async-result.ts";
+export type { CallOptions, RoutingOptions } from "./client/call-options.ts";
+export type { CeleryOptions } from "./client/options.ts";
+export type { ConsumeOptions, PublishOptions, ReceivedMessage, Subscription } from "./client/plain-messages.ts";
+export { RemoteTaskError } from "./client/remote-task-error.ts";
+export type { SendOptions } from "./client/send-task.ts";
+export type { Task } from "./client/task.ts";
+export type { TlsOptions, TransportOptions } from "./connection/options.ts";
+export {
+  CeleryError,
+  ConfigError,
+  ConnectionError,
+  DecodeError,
+  EncodeError,
+  PublishError,
+  TimeoutError,
+} from "./errors.ts";
+export { CalendarDate, Decimal, TimeOfDay, UUID } from "./serialization/python-types.ts";
+export type { Duration } from "./settings/duration.ts";
+export type { SigningOptions } from "./signing/settings.ts";
+export { currentTask, Retry, type RetryOptions, type TaskContext } from "./tasks/context.ts";
+export {
+  ArgumentError,
+  Ignore,
+  MaxRetriesExceededError,
+  Reject,
+  SoftTimeLimitExceeded,
+  TaskAbortedError,
+  TimeLimitExceeded,
+} from "./tasks/errors.ts";
+export type { Middleware } from "./tasks/execution.ts";
+export type { TaskOptions } from "./tasks/options.ts";
