@@ -1,4 +1,5 @@
-import type { Message as Arrival } from "amqplib";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Message as Arrival, Channel } from "amqplib";
 import { ConnectionError } from "../../errors.ts";
 import type { QuarantineVerdict } from "../broker.ts";
 import { within } from "./deadline.ts";
@@ -24,6 +25,7 @@ export async function drainInto(
   if (remaining === 0) return 0;
   return session.borrow(async (channel) => {
     let moved = 0;
+    let kept = 0;
     let wanted = true;
     const requeue = async (arrival: Arrival): Promise<void> => {
       await publisher.copy(arrival, undefined, toWorkQueue(queue), () => wanted && !session.ended);
@@ -41,6 +43,7 @@ export async function drainInto(
           remaining = verdict === "stop" ? 0 : remaining - 1;
           if (!arrival) break;
           if (verdict === "purge") channel.ack(arrival);
+          if (verdict === "keep" || verdict === "stop") kept++;
           if (verdict !== "requeue") continue;
           bytes += arrival.content.length;
           const move = requeue(arrival);
@@ -50,9 +53,16 @@ export async function drainInto(
         }
         await within(Promise.all(moves), DEFAULT_TIMEOUT_MS, late);
       }
+      if (kept > 0) await putBack(channel, source, kept);
       return moved;
     } finally {
       wanted = false;
     }
   });
+}
+
+// Closing the channel would do it too, but a quorum queue then shuffles them, and takes its time.
+async function putBack(channel: Channel, source: string, kept: number): Promise<void> {
+  channel.nackAll(true);
+  for (let tries = 0; tries < 100 && (await channel.checkQueue(source)).messageCount < kept; tries++) await sleep(10);
 }

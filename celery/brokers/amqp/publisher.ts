@@ -4,7 +4,7 @@ import type { Link } from "../../connection/link.ts";
 import type { TransportOptions } from "../../connection/options.ts";
 import { ConnectionError, EncodeError, PublishError } from "../../errors.ts";
 import { copyOf, wrappedCopyOf } from "./copy.ts";
-import { within } from "./deadline.ts";
+import { waitAtMost, within } from "./deadline.ts";
 import type { Envelope } from "./envelope.ts";
 import { codeOf, NOT_FOUND } from "./errands.ts";
 import type { Note } from "./note.ts";
@@ -13,6 +13,7 @@ import { type Dialling, type Session, sessionLink } from "./session.ts";
 import { Topology } from "./topology.ts";
 
 export const DEFAULT_TIMEOUT_MS = 30_000;
+const CLOSE_TIMEOUT_MS = 5000;
 const RETRY_MS = 50;
 
 /** Where a message goes, and what must exist first. */
@@ -29,12 +30,16 @@ interface Sending {
   send(outlet: Outlet, address: Address): Promise<boolean>;
   /** False once nobody waits for it any more, after which it must not leave. */
   wanted(): boolean;
+  /** Resolves when the message before it has left, or never will. */
+  turn?: Promise<void>;
 }
 
 /** Has a connection to itself, because RabbitMQ stops reading from one that publishes during an alarm. */
 export class Publisher {
   readonly #link: Link<Session>;
   readonly #outlets = new WeakMap<Session, Outlet>();
+  readonly #unfinished = new Set<Promise<unknown>>();
+  #turn = Promise.resolve();
 
   constructor(dialling: Dialling, options: TransportOptions) {
     this.#link = sessionLink(dialling, "publisher");
@@ -49,7 +54,7 @@ export class Publisher {
     return this.#link.current?.blocked !== undefined;
   }
 
-  /** Says whether a queue took it. Without an envelope it only declares. */
+  /** Says whether a queue took it. Messages leave in the order given. Without an envelope it only declares. */
   publish(
     envelope: Envelope | undefined,
     destination: Destination,
@@ -58,14 +63,26 @@ export class Publisher {
   ): Promise<boolean> {
     let sent = false;
     let wanted = true;
+    const turn = this.#turn;
+    let next = (): void => {};
+    this.#turn = new Promise((resolve) => {
+      next = () => resolve(sent ? undefined : turn);
+    });
     const send = (outlet: Outlet, address: Address): Promise<boolean> => {
       sent = true;
+      next();
       return envelope ? outlet.send(address, envelope, mandatory || destination.certain) : Promise.resolve(true);
     };
-    return within(this.#deliver({ destination, send, wanted: () => wanted }, timeoutMs), timeoutMs, () => {
+    const delivering = this.#deliver({ destination, send, turn, wanted: () => wanted }, timeoutMs);
+    const publishing = within(delivering, timeoutMs, () => this.#late(sent, timeoutMs));
+    const finish = (): void => {
       wanted = false;
-      return this.#late(sent, timeoutMs);
-    });
+      next();
+      this.#unfinished.delete(publishing);
+    };
+    this.#unfinished.add(publishing);
+    publishing.then(finish, finish);
+    return publishing;
   }
 
   /** Resolves once a queue has a copy, or it is no longer wanted. Waits for as long as that takes, lest it be doubled. */
@@ -80,11 +97,12 @@ export class Publisher {
     }
   }
 
-  close(): Promise<void> {
-    return this.#link.close();
+  async close(): Promise<void> {
+    await waitAtMost(Promise.allSettled(this.#unfinished), CLOSE_TIMEOUT_MS);
+    await this.#link.close();
   }
 
-  async #deliver({ destination, send, wanted }: Sending, timeoutMs: number | undefined): Promise<boolean> {
+  async #deliver({ destination, send, wanted, turn }: Sending, timeoutMs: number | undefined): Promise<boolean> {
     let returns = 0;
     while (wanted()) {
       const session = await this.#link.get(timeoutMs);
@@ -96,6 +114,7 @@ export class Publisher {
         await sleep(RETRY_MS);
         continue;
       }
+      await turn;
       if (session.ended || session.blocked !== undefined) await sleep(RETRY_MS);
       else if (wanted()) {
         if (await send(outlet, destination.address())) return true;

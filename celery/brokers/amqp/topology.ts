@@ -14,6 +14,7 @@ const MAX_REMEMBERED = 10_000;
 
 // RabbitMQ 4 drops a message after 20 returns unless told otherwise, and 3.10 keeps returns in order only with a limit.
 const QUORUM = { "x-queue-type": "quorum", "x-delivery-limit": 1_000_000_000 };
+const CLASSIC = { "x-queue-type": "classic" };
 
 function expiringTo(exchange: string, ttlMs: number): Record<string, unknown> {
   return {
@@ -74,14 +75,15 @@ export class Topology {
         ...expiringTo("", RESUME_TTL_MS),
         "x-dead-letter-routing-key": queue,
       });
-      await this.#ensureQueue(indexQueue(queue), {});
+      await this.#ensureQueue(indexQueue(queue), CLASSIC);
     });
   }
 
   quarantine(queue: string): Promise<void> {
     return this.#once(`quarantine ${queue}`, async () => {
       await this.lanes(queue);
-      if (await this.#ensureQueue(quarantineQueue(queue), QUORUM)) await this.#announce(queue);
+      const kind = this.#options.queueType === "quorum" ? QUORUM : CLASSIC;
+      if (await this.#ensureQueue(quarantineQueue(queue), kind)) await this.#announce(queue);
     });
   }
 
