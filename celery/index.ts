@@ -1,3 +1,7 @@
+export { chain, chord, group } from "./canvas/builders.ts";
+export { GroupResult } from "./canvas/group-result.ts";
+export type { Signature } from "./canvas/signature.ts";
+export type { SignatureOptions } from "./canvas/task-signatures.ts";
 export { Celery } from "./client/app.ts";
 export { AsyncResult } from "./client/async-result.ts";
 export type { CallOptions, RoutingOptions } from "./client/call-options.ts";

@@ -1,6 +1,7 @@
 import { signaturesIn } from "../messages/task-request.ts";
 import { asList, asText, type Wire, type WireObject } from "../serialization/wire.ts";
 import { changeTasks, FIRST, type Flow, isHeader, LAST, OUTER, type TaskStage, withOptions } from "./flow.ts";
+import { idOf, withLastId } from "./ids.ts";
 
 /** New arguments go in front of a task's own, and new keyword arguments win. */
 export function withArguments(flow: Flow, args: readonly Wire[], kwargs: WireObject = {}): Flow {
@@ -18,7 +19,8 @@ export function withSharedOptions(flow: Flow, options: WireObject): Flow {
     const position = amended.at(-1)?.kind === "task" && group_index !== undefined ? { group_index } : {};
     amended = changeTasks(amended, LAST, (task) => withOptions(task, { chord, group_id, ...position }));
   }
-  return withFallbackId(amended, asText(task_id));
+  const [last, id] = [amended.at(-1), asText(task_id)];
+  return last && id && !idOf(last) ? withLastId(amended, id) : amended;
 }
 
 export function withLinks(flow: Flow, callbacks: WireObject[], errbacks: WireObject[]): Flow {
@@ -54,11 +56,4 @@ function inherit(task: TaskStage, { stamped_headers, ...options }: WireObject): 
   const entries = Object.entries(options);
   const stamps = Object.fromEntries(entries.filter(([name]) => names.includes(name)));
   return withStamps(withOptions(task, Object.fromEntries(entries.filter(([name]) => !names.includes(name)))), stamps);
-}
-
-function withFallbackId(flow: Flow, id: string | undefined): Flow {
-  const last = flow.at(-1);
-  if (!last || id === undefined) return flow;
-  if (last.kind === "group") return flow.with(-1, { ...last, id: last.id ?? id });
-  return flow.with(-1, withOptions(last, { task_id: last.options.task_id ?? id }));
 }

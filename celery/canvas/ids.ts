@@ -25,3 +25,10 @@ export function derivedIds(...seed: string[]): () => string {
     return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-a${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
   };
 }
+
+/** Sets the id under which the flow's result is found. */
+export function withLastId(flow: Flow, id: string): Flow {
+  const last = flow.at(-1);
+  if (!last) return flow;
+  return flow.with(-1, last.kind === "group" ? { ...last, id } : withOptions(last, { task_id: id }));
+}

@@ -70,12 +70,17 @@ export async function inBatches<T, R>(items: readonly T[], act: (item: T) => Pro
   return batches.flat();
 }
 
-function callOf({ task, args, kwargs, options: own }: TaskStage, rest: Flow, lineage: WireObject): TaskCall {
+/** The name by which a task is routed. A map calls another task in its own process, so it goes where that one goes. */
+export function routeNameOf({ task, kwargs, options }: TaskCall): string {
+  const inner = /^celery\.(map|starmap|chunks)$/.test(task) ? asObject(kwargs.task)?.task : undefined;
+  return asText(options.route_name ?? inner) ?? task;
+}
+
+function callOf(stage: TaskStage, rest: Flow, lineage: WireObject): TaskCall {
+  const { task, args, kwargs } = stage;
   if (task === "") throw new DecodeError("A step of this workflow names no task, so it is not a Celery signature");
-  const options = { ...own, ...lineage };
+  const options: WireObject = { ...stage.options, ...lineage, route_name: routeNameOf(stage) };
   if (rest.length > 0) options.chain = writeRemainder(rest);
-  // These call another task in their own process, so they go where that task goes.
-  if (/^celery\.(map|starmap|chunks)$/.test(task)) options.route_name ??= asText(asObject(kwargs.task)?.task);
   return { task, args, kwargs, options };
 }
 

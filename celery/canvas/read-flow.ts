@@ -60,7 +60,7 @@ function readStep(signature: WireObject): Flow {
 }
 
 /** The members of a group or a header: a list, or a group's signature. */
-function membersOf(wire: Wire | undefined): WireObject[] {
+export function membersOf(wire: Wire | undefined): WireObject[] {
   const whole = asObject(wire);
   return whole?.task === "celery.group" ? membersOf(asObject(whole.kwargs)?.tasks) : signaturesIn(wire);
 }

@@ -1,3 +1,6 @@
+import { type GroupResult, restoreGroup } from "../canvas/group-result.ts";
+import type { Signature } from "../canvas/signature.ts";
+import { type NamedSignatures, type SignatureOptions, signatureFrom } from "../canvas/task-signatures.ts";
 import { ConfigError } from "../errors.ts";
 import { type DefinitionOptions, defineTask, type Handler } from "../tasks/definition.ts";
 import type { Middleware } from "../tasks/execution.ts";
@@ -36,7 +39,12 @@ export class Celery {
     name: string,
     options: TaskOptions<Awaited<Return>> & { params: P },
     handler: (params: ParamsOutput<P>) => Return,
-  ): Task<[params: ParamsInput<P>], Promise<Awaited<Return>>, SendOptions<unknown[], Partial<ParamsInput<P>>>>;
+  ): Task<
+    [params: ParamsInput<P>],
+    Promise<Awaited<Return>>,
+    SendOptions<unknown[], Partial<ParamsInput<P>>>,
+    NamedSignatures<ParamsInput<P>, Awaited<Return>>
+  >;
   task<Args extends unknown[], Return>(
     name: string,
     options: TaskOptions<Awaited<Return>> & { params?: undefined },
@@ -57,6 +65,18 @@ export class Celery {
   /** The result of a task that was sent earlier, from here or elsewhere. */
   asyncResult<Result = unknown>(id: string): AsyncResult<Result> {
     return resultOf(this.#client, id);
+  }
+
+  /** A step for a workflow: a task by name, such as one that Python runs, or a signature that came as an argument. */
+  signature<Result = unknown>(name: string, options?: SignatureOptions): Signature<unknown[], Result>;
+  signature<Result = unknown>(signature: object): Signature<unknown[], Result>;
+  signature(source: unknown, options: SignatureOptions = {}): Signature {
+    return signatureFrom(this.#client, source, options);
+  }
+
+  /** A group that was saved, from here or from Python. Undefined if there is none under this id. */
+  restoreGroup(id: string): Promise<GroupResult | undefined> {
+    return restoreGroup(id, () => this.#client().requireBackend());
   }
 
   /** Wraps every task that a worker runs. The first one added is outermost. */

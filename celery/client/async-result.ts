@@ -1,4 +1,5 @@
 import { READY_STATES, type ResultBackend, type ResultMeta } from "../backends/backend.ts";
+import type { PendingResult } from "../canvas/group-result.ts";
 import { TimeoutError } from "../errors.ts";
 import { fromWire } from "../serialization/values.ts";
 import { type Duration, toMilliseconds } from "../settings/duration.ts";
@@ -27,14 +28,14 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 export class AsyncResult<T = unknown> {
   readonly id: string;
   /** The step before this one in a chain. */
-  readonly parent: AsyncResult | undefined;
+  readonly parent: PendingResult | undefined;
 
   readonly #backend: () => ResultBackend;
   /** Kept, since a result may expire, and the AMQP backends give it only once. */
   #final: ResultMeta | undefined;
 
   /** `backend` throws a ConfigError when there is none. */
-  constructor(id: string, backend: () => ResultBackend, parent?: AsyncResult) {
+  constructor(id: string, backend: () => ResultBackend, parent?: PendingResult) {
     this.id = id;
     this.parent = parent;
     this.#backend = backend;

@@ -63,7 +63,8 @@ export class Client {
     const shared: WireObject = { reply_to: this.connections.replyTo };
     if (parent) Object.assign(shared, { parent_id: parent.id, root_id: parent.rootId ?? parent.id });
     const items = calls.map((call) => {
-      const options = { ...shared, ...routeOptionsFor(call.task, this.settings), ...this.#defaultsOf(call.task) };
+      const routed = asText(call.options.route_name) ?? call.task;
+      const options = { ...shared, ...routeOptionsFor(routed, this.settings), ...this.#defaultsOf(routed) };
       for (const name in call.options) options[name] = call.options[name] ?? options[name] ?? null;
       const encode = (serializer: Serializer): Message =>
         encodeTask({ ...call, options }, serializer, this.settings.taskProtocol);

@@ -15,12 +15,20 @@ export interface SendOptions<Args = unknown[], Kwargs = Record<string, unknown>>
 export async function sendTask<Result>(
   client: () => Client,
   task: string,
-  { args = [], kwargs = {}, ...options }: SendOptions<unknown, unknown>,
+  { args, kwargs, ...options }: SendOptions<unknown, unknown>,
 ): Promise<AsyncResult<Result>> {
+  return sendCall(client, task, argumentsToWire(task, args, kwargs), callOptionsToWire(options, `A call of ${task}`));
+}
+
+export function argumentsToWire(
+  task: string,
+  args: unknown = [],
+  kwargs: unknown = {},
+): { args: Wire[]; kwargs: WireObject } {
   if (typeof task !== "string" || task === "") throw new ConfigError("A task to send needs a name");
   const [list, named] = [asList(toWire(args)), asObject(toWire(kwargs))];
   if (!list || !named) throw new ConfigError(`To call ${task}, give args as a list and kwargs as an object`);
-  return sendCall(client, task, { args: list, kwargs: named }, callOptionsToWire(options, `A call of ${task}`));
+  return { args: list, kwargs: named };
 }
 
 export async function sendCall<Result>(

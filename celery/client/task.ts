@@ -1,5 +1,7 @@
+import { type PositionalSignatures, signaturesFor } from "../canvas/task-signatures.ts";
 import { argumentsOf, type DefinitionOptions, type Handler } from "../tasks/definition.ts";
 import { callDirectly } from "../tasks/direct-call.ts";
+import { profileOf } from "../tasks/options.ts";
 import { bindParams } from "../tasks/params.ts";
 import type { AsyncResult } from "./async-result.ts";
 import type { CallOptions } from "./call-options.ts";
@@ -7,7 +9,14 @@ import type { Client } from "./client.ts";
 import { type SendOptions, sendCall, sendTask } from "./send-task.ts";
 
 /** A registered task. Calling it runs the handler here and now; `delay` and `applyAsync` send it to a worker. */
-export interface Task<Args extends unknown[], Return, Call = SendOptions<Args>> {
+export type Task<
+  Args extends unknown[],
+  Return,
+  Call = SendOptions<Args>,
+  Signatures = PositionalSignatures<Args, Awaited<Return>>,
+> = CallableTask<Args, Return, Call> & Signatures;
+
+interface CallableTask<Args extends unknown[], Return, Call> {
   (...args: Args): Return;
   readonly name: string;
   /** Resolves once the broker has the task. */
@@ -30,6 +39,7 @@ export function createTask(
         : handler(...args),
     );
   return Object.assign(Object.defineProperty(call, "name", { value: name }), {
+    ...signaturesFor(client, name, profileOf(name, options).callDefaults, (given) => argumentsOf(options, given)),
     delay: async (...args: unknown[]) => sendCall(client, name, argumentsOf(options, args)),
     applyAsync: async (first: SendOptions | unknown[] = {}, rest: CallOptions = {}) =>
       sendTask(client, name, Array.isArray(first) ? { ...argumentsOf(options, first), ...rest } : first),

@@ -9,13 +9,13 @@ import { messageOf } from "../../celery/errors.ts";
 import { signaturesIn } from "../../celery/messages/task-request.ts";
 import { asNumber, asObject, asText, type Wire, type WireObject } from "../../celery/serialization/wire.ts";
 import { type HeaderOutcome, joinHeader } from "./chord-results.ts";
-import { isOutage, launch, type Step } from "./step.ts";
+import { isOutage, launch, type Origin, type Step } from "./step.ts";
 
 // Chords and failures share a file because each leads to the other: a skipped step reports to its chord, and a
 // chord that fails skips its body.
 
 /** A step, with the chords that it is in the middle of finishing. */
-type Ending = Step & { finishing?: readonly string[] };
+type Ending = Origin & { finishing?: readonly string[] };
 
 interface Membership {
   groupId: string | undefined;
@@ -102,7 +102,7 @@ async function skip(step: Ending, flow: Flow, state: string, { exception, traceb
   });
 }
 
-async function sendErrbacks(step: Step, failedId: string, errbacks: WireObject[]): Promise<void> {
+async function sendErrbacks(step: Origin, failedId: string, errbacks: WireObject[]): Promise<void> {
   const nextId = derivedIds(failedId, "errback");
   for (const errback of errbacks) {
     try {

@@ -1,6 +1,7 @@
 import { withLinks } from "../../celery/canvas/amend.ts";
-import { changeTasks, EVERY, type Flow, LAST, type TaskStage, withOptions } from "../../celery/canvas/flow.ts";
+import { changeTasks, EVERY, type Flow, LAST, type TaskStage, tasksOf, withOptions } from "../../celery/canvas/flow.ts";
 import { derivedIds, withIds } from "../../celery/canvas/ids.ts";
+import { routeNameOf } from "../../celery/canvas/launch.ts";
 import { readFlow, readRemainder } from "../../celery/canvas/read-flow.ts";
 import { ConfigError } from "../../celery/errors.ts";
 import type { TaskRequest } from "../../celery/messages/task-request.ts";
@@ -14,7 +15,7 @@ export async function replaceTask(step: Step, signature: WireObject): Promise<vo
   const nesting = (asNumber(request.headers.replaced_task_nesting) ?? 0) + 1;
   const given = readFlow(signature);
   if (given.length === 0) throw new ConfigError("A task cannot be replaced by an empty chain; return a value instead");
-  const single = given.at(-1)?.kind === "group" ? given.concat(accumulate(request)) : given;
+  const single = given.at(-1)?.kind === "group" ? given.concat(accumulate(request, given)) : given;
   const nested = changeTasks(single, EVERY, (task) => withOptions(task, { replaced_task_nesting: nesting }));
   const flow = inPlaceOf(request, nested).concat(readRemainder(request.chain));
   // A second run may choose another replacement, whose chords must not count the first one's parts.
@@ -29,12 +30,15 @@ function inPlaceOf(request: TaskRequest, flow: Flow): Flow {
     group_id: request.groupId,
     group_index: request.groupIndex,
   };
-  const placed = changeTasks(flow, LAST, (task) => withOptions(task, place));
+  const known = Object.fromEntries(Object.entries(place).filter(([, value]) => value !== undefined));
+  const placed = changeTasks(flow, LAST, (task) => withOptions(task, known));
   return withLinks(placed, request.callbacks, request.errbacks);
 }
 
-// One id holds one result, so a group's are gathered. This task's route is known to lead to a worker; the default is not.
-function accumulate({ task }: TaskRequest): TaskStage {
-  const options = { route_name: task };
+// One id holds one result, so a group's are gathered. That goes where a member goes: the default queue may have no worker.
+function accumulate(request: TaskRequest, flow: Flow): TaskStage {
+  const [member] = tasksOf(flow, LAST);
+  const { queue = null, exchange = null, routing_key = null } = member?.options ?? {};
+  const options = { queue, exchange, routing_key, route_name: member ? routeNameOf(member) : request.task };
   return { kind: "task", task: "celery.accumulate", args: [], kwargs: { index: 0 }, options, immutable: false };
 }
