@@ -140,6 +140,14 @@ export interface QuarantinedMessage {
 /** What to do with a quarantined message that is being looked at. `stop` keeps it and ends the visit. */
 export type QuarantineVerdict = "keep" | "requeue" | "purge" | "stop";
 
+/** A message that a Python worker took from Redis and has not acknowledged. Nothing says which worker. */
+export interface UnackedMessage {
+  tag: string;
+  taskId: string | undefined;
+  /** Past the visibility timeout, after which any Python worker would take it back. */
+  overdue: boolean;
+}
+
 /** Redis and RabbitMQ behind one interface. Connections open on first use and reconnect for ever. */
 export interface Broker {
   readonly kind: "redis" | "amqp";
@@ -157,6 +165,12 @@ export interface Broker {
   recover(queue: string): Promise<number>;
   /** Moves what is parked, or held by a worker that is gone, to the plain queue, and says how many. */
   handBack(queue: string): Promise<number>;
+  /** Redis: when the oldest ready task was signed or fell due (epoch milliseconds), by its own unverified word. */
+  oldestReady?(queue: string): Promise<number | undefined>;
+  /** Redis: this queue's entries in Kombu's `unacked` hash. */
+  listUnacked?(queue: string): Promise<UnackedMessage[]>;
+  /** Redis: puts those that are still there back at the front of the queue, as Kombu would, and says how many. */
+  restoreUnacked?(queue: string, tags: string[]): Promise<number>;
   /** Shows `visit` each quarantined message, oldest first, and carries out its verdict. */
   visitQuarantine(queue: string, visit: (entry: QuarantinedMessage) => QuarantineVerdict): Promise<void>;
   close(): Promise<void>;

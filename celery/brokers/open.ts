@@ -12,6 +12,7 @@ import type {
   QueueLoad,
   Route,
   Subscription,
+  UnackedMessage,
 } from "./broker.ts";
 
 /** Throws a ConfigError for wrong settings. Only the driver in use is loaded, and no connection opens until needed. */
@@ -111,6 +112,18 @@ class LazyBroker implements Broker {
 
   handBack(queue: string): Promise<number> {
     return this.#driver.use((broker) => broker.handBack(queue));
+  }
+
+  oldestReady(queue: string): Promise<number | undefined> {
+    return this.#driver.use(async (broker) => broker.oldestReady?.(queue));
+  }
+
+  listUnacked(queue: string): Promise<UnackedMessage[]> {
+    return this.#driver.use(async (broker) => broker.listUnacked?.(queue) ?? []);
+  }
+
+  restoreUnacked(queue: string, tags: string[]): Promise<number> {
+    return this.#driver.use(async (broker) => broker.restoreUnacked?.(queue, tags) ?? 0);
   }
 
   visitQuarantine(queue: string, visit: (entry: QuarantinedMessage) => QuarantineVerdict): Promise<void> {

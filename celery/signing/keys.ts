@@ -46,12 +46,17 @@ export function filesIn(folder: string): string[] {
 }
 
 function onlyKeyIn(folder: string): string {
-  const files = filesIn(folder).filter((path) => !path.endsWith(".pub"));
+  return onlyKeyAmong(filesIn(folder), `The signing key folder ${folder}`);
+}
+
+/** Picks the private key among the names of a folder's files or a Secret's entries. `holder` starts the error. */
+export function onlyKeyAmong(names: string[], holder: string): string {
+  const files = names.filter((path) => !path.endsWith(".pub"));
   const named = files.filter((path) => path.endsWith(".key"));
   const [path, ...others] = named.length > 0 ? named : files;
   if (path !== undefined && others.length === 0) return path;
   const found = path === undefined ? "no private key" : "several private keys";
-  throw new ConfigError(`The signing key folder ${folder} holds ${found}; leave exactly one NAME.key in it`);
+  throw new ConfigError(`${holder} holds ${found}; leave exactly one NAME.key in it`);
 }
 
 /** `what` names the key in errors, which never quote it. */

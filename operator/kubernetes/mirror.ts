@@ -20,7 +20,6 @@ export interface MirrorOptions<Raw, T> {
   labelSelector?: string;
   /** What to keep of an object, and the group to file it under. Undefined leaves it out. */
   keep(object: Raw): { group: string; value: T } | undefined;
-  onChange?(): void;
 }
 
 /**
@@ -77,7 +76,7 @@ export class Mirror<Raw extends KubernetesObject, T> {
   }
 
   async #list(): Promise<string> {
-    const { resource, namespace, labelSelector = "", keep, onChange } = this.#options;
+    const { resource, namespace, labelSelector = "", keep } = this.#options;
     const index = new Index<T>();
     let page: KubernetesListObject<Raw> | undefined;
     do {
@@ -91,13 +90,12 @@ export class Mirror<Raw extends KubernetesObject, T> {
     } while ((page.metadata as { continue?: string }).continue);
     this.#index = index;
     this.synced = true;
-    onChange?.();
     return page.metadata?.resourceVersion ?? "";
   }
 
   /** Resolves with the version to go on from, or undefined when the server no longer has it. */
   async #follow(from: string): Promise<string | undefined> {
-    const { resource, namespace, labelSelector, keep, onChange } = this.#options;
+    const { resource, namespace, labelSelector, keep } = this.#options;
     const { signal } = this.#stopped;
     let version: string | undefined = from;
     const onEvent = (type: string, object: Raw): void => {
@@ -105,7 +103,6 @@ export class Mirror<Raw extends KubernetesObject, T> {
       version = type === "ERROR" ? undefined : object.metadata?.resourceVersion;
       if (type === "ERROR" || type === "BOOKMARK") return;
       this.#index.set(object, type === "DELETED" ? undefined : keep(object));
-      onChange?.();
     };
     let end: (error: unknown) => void = () => {};
     const ended = new Promise<unknown>((resolve) => {

@@ -50,32 +50,31 @@ export interface DeploymentView {
   replicas: number;
   /** The programs that the API server names as having set the count. */
   replicaWriters: string[];
+  templateWriters: string[];
   spec: V1DeploymentSpec | undefined;
-  /** True from a change of its template until the last old pod is told to go. */
-  rollingOut: boolean;
   /** Why it cannot create pods, such as a quota. */
   failure: string | undefined;
 }
 
 export function viewDeployment({ metadata = {}, spec, status = {} }: V1Deployment): DeploymentView {
   const { namespace = "", name = "", uid = "", resourceVersion = "", labels = {}, annotations = {} } = metadata;
-  const setsReplicas = (fields: unknown): boolean =>
-    "f:replicas" in ((fields as Record<string, object>)?.["f:spec"] ?? {});
-  const unseen = (status.observedGeneration ?? 0) < (metadata.generation ?? 0);
+  const writersOf = (field: string): string[] =>
+    (metadata.managedFields ?? [])
+      .filter(({ fieldsV1 }) => `f:${field}` in ((fieldsV1 as Record<string, object> | undefined)?.["f:spec"] ?? {}))
+      .map(({ manager }) => manager ?? "");
   return {
     ...{ namespace, name, uid, resourceVersion, labels, annotations, spec },
     owner: metadata.ownerReferences?.find(({ controller }) => controller)?.uid,
     replicas: spec?.replicas ?? 0,
-    replicaWriters: (metadata.managedFields ?? [])
-      .filter(({ fieldsV1 }) => setsReplicas(fieldsV1))
-      .map(({ manager }) => manager ?? ""),
-    rollingOut: unseen || (status.updatedReplicas ?? 0) < (status.replicas ?? 0),
+    replicaWriters: writersOf("replicas"),
+    templateWriters: writersOf("template"),
     failure: status.conditions?.find(({ type, status }) => type === "ReplicaFailure" && status === "True")?.message,
   };
 }
 
 export interface PodView {
   name: string;
+  resourceVersion: string;
   deployment: string;
   replicaSet: string;
   ready: boolean;
@@ -105,6 +104,7 @@ export function viewPod({ metadata = {}, status = {} }: V1Pod): PodView | undefi
   const crashed = states.some(({ terminated }) => terminated?.exitCode) ? "CrashLoopBackOff" : undefined;
   return {
     name: metadata.name ?? "",
+    resourceVersion: metadata.resourceVersion ?? "",
     deployment: replicaSet.slice(0, -suffix.length),
     replicaSet,
     ready: status.conditions?.some(({ type, status }) => type === "Ready" && status === "True") ?? false,

@@ -1,6 +1,7 @@
 import type { Broker, Listener } from "../../celery/brokers/broker.ts";
 import { openBroker } from "../../celery/brokers/open.ts";
 import type { ConnectionContext, ConnectionSettings } from "../../celery/connection/options.ts";
+import { Mailbox } from "../../celery/control/mailbox.ts";
 import { readHeartbeat } from "../../celery/events/heartbeat.ts";
 import { listenToWorkerEvents } from "../../celery/events/receiver.ts";
 import { HeartbeatBook } from "./heartbeat-book.ts";
@@ -9,13 +10,13 @@ import { HeartbeatBook } from "./heartbeat-book.ts";
 export interface BrokerLink {
   broker: Broker;
   heartbeats: HeartbeatBook;
+  /** For unsigned commands. It listens for replies only once it is used. */
+  mailbox: Mailbox;
   /** The connections close when their last user lets go. */
   release(): Promise<void>;
 }
 
-interface Shared {
-  broker: Broker;
-  heartbeats: HeartbeatBook;
+interface Shared extends Omit<BrokerLink, "release"> {
   listener: Listener;
   users: number;
 }
@@ -39,6 +40,7 @@ export class BrokerLinks {
     return {
       broker: shared.broker,
       heartbeats: shared.heartbeats,
+      mailbox: shared.mailbox,
       release: async () => {
         if (released) return;
         released = true;
@@ -58,11 +60,11 @@ export class BrokerLinks {
       const heartbeat = readHeartbeat(event);
       if (heartbeat) heartbeats.record(heartbeat, Date.now());
     });
-    return { broker, heartbeats, listener, users: 0 };
+    return { broker, heartbeats, mailbox: new Mailbox(broker), listener, users: 0 };
   }
 
-  async #close(key: string, { listener, broker }: Shared): Promise<void> {
+  async #close(key: string, { listener, mailbox, broker }: Shared): Promise<void> {
     this.#shared.delete(key);
-    await Promise.allSettled([listener.close(), broker.close()]);
+    await Promise.allSettled([listener.close(), mailbox.close(), broker.close()]);
   }
 }

@@ -7,11 +7,13 @@ import { byHost, podReport } from "./heartbeat-book.ts";
 import { lightestFirst, type Observer, type Sighting } from "./observer.ts";
 
 const READING_TIMEOUT_MS = 5000;
+const OLDEST_EVERY_MS = 5000;
 
 /** Reads a pool's waiting work from the broker, and its running work from leases and heartbeats. */
 export class BrokerObserver implements Observer {
   readonly #link: BrokerLink;
   readonly #queues: string[];
+  #oldest: { askedAt: number; since: number | undefined } = { askedAt: 0, since: undefined };
   #reading: Promise<QueueLoad[]> | undefined;
 
   constructor(link: BrokerLink, queues: string[]) {
@@ -25,8 +27,8 @@ export class BrokerObserver implements Observer {
       failure = messageOf(error);
       return [];
     });
-    const total = (count: "ready" | "scheduled" | "dueSoon" | "quarantined"): number =>
-      loads.reduce((sum, load) => sum + load[count], 0);
+    const total = (count: "ready" | "notDue" | "scheduled" | "dueSoon" | "quarantined"): number =>
+      loads.reduce((sum, load) => sum + (load[count] ?? 0), 0);
     const holders = loads[0]?.holders && loads.flatMap((load) => load.holders ?? []).filter(({ expired }) => !expired);
     const leased = holders?.reduce((sum, { held }) => sum + held, 0);
 
@@ -35,14 +37,42 @@ export class BrokerObserver implements Observer {
     const readings = pods.map(({ name, phase }): PodReading => {
       return { name, phase, report: podReport(this.#link.heartbeats.read(name, now).values(), concurrency) };
     });
-    const queue = { ready: total("ready"), scheduled: total("scheduled"), dueSoon: total("dueSoon"), leased };
+    const queue = {
+      ready: total("ready"),
+      notDue: total("notDue"),
+      scheduled: total("scheduled"),
+      dueSoon: total("dueSoon"),
+      leased,
+    };
     return {
       observation: { replicas, queue: failure === undefined ? queue : undefined, pods: readings },
       pods: lightestFirst(holders ? weighByLeases(readings, holders) : weighByReports(readings, concurrency)),
       failure,
+      oldestSeconds: failure === undefined ? this.#oldestSeconds(queue.ready, now) : undefined,
       quarantined: total("quarantined"),
       missingQueues: this.#queues.filter((_, index) => loads[index]?.exists === false),
     };
+  }
+
+  /** Only a metric needs it, so it is asked for now and then, and never waited for. */
+  #oldestSeconds(ready: number, now: number): number | undefined {
+    const { broker } = this.#link;
+    if (broker.kind !== "redis") return undefined;
+    if (ready === 0) {
+      this.#oldest = { askedAt: 0, since: undefined };
+      return 0;
+    }
+    const oldest = this.#oldest;
+    if (now - oldest.askedAt >= OLDEST_EVERY_MS) {
+      oldest.askedAt = now;
+      Promise.all(this.#queues.map((queue) => broker.oldestReady?.(queue))).then(
+        (times) => {
+          oldest.since = times.filter((time) => time !== undefined).sort((a, b) => a - b)[0];
+        },
+        () => {},
+      );
+    }
+    return oldest.since === undefined ? undefined : Math.max(0, now - oldest.since) / 1000;
   }
 
   async #readInTime(): Promise<QueueLoad[]> {
@@ -80,11 +110,8 @@ function weighByLeases(pods: PodReading[], holders: Holder[]): WeighedPod[] {
 export function weighByReports(pods: PodReading[], concurrency: number): WeighedPod[] {
   return pods.map(({ name, phase, report }) => {
     // A silent pod goes after even a full one.
-    const unheard = phase === "starting" ? 0 : concurrency + 1;
-    return {
-      name,
-      phase,
-      load: report ? Math.max(report.active, Math.min(report.figures?.held ?? 0, concurrency)) : unheard,
-    };
+    if (report === undefined) return { name, phase, load: phase === "starting" ? 0 : Number.MAX_SAFE_INTEGER };
+    const claimed = Math.min(report.figures?.held ?? 0, concurrency);
+    return { name, phase, load: Math.max(report.active, claimed) };
   });
 }

@@ -18,7 +18,10 @@ export interface FleetState {
   pods: Pod[];
 }
 
-export type Pod = Pick<PodReading, "name" | "phase">;
+export interface Pod extends Pick<PodReading, "name" | "phase"> {
+  /** When its process started (epoch milliseconds). Needed only of pods that may pass for ready while they start. */
+  runningSince?: number | undefined;
+}
 
 export interface Plan {
   replicas: number;
@@ -27,6 +30,6 @@ export interface Plan {
 }
 
 export interface WeighedPod extends Pod {
-  /** Tasks that it runs or holds. A ready pod that has not been heard from counts as full. */
+  /** Tasks that it runs or holds. A ready pod that has not been heard from counts as the fullest of all. */
   load: number;
 }

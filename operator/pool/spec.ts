@@ -175,7 +175,7 @@ export const specSchema = ruled(
       .strictObject({
         apiVersion: z.enum(["apps/v1"]).optional().describe("May be left out."),
         kind: z.enum(["Deployment"]).optional().describe("May be left out."),
-        name: objectName.describe("A Deployment in the pool's namespace."),
+        name: objectName.describe("A Deployment in the pool's namespace. It cannot be changed."),
       })
       .optional()
       .describe("Instead of worker: scale a Deployment of Celery workers that exists, Python ones too."),
@@ -214,6 +214,11 @@ export const specSchema = ruled(
     cel: "has(self.worker) == has(oldSelf.worker)",
     holds: () => true, // Only the API server has an earlier version to compare with.
     message: "worker and targetRef cannot be swapped on a live pool; delete the pool and create it again",
+  },
+  {
+    cel: "!has(self.targetRef) || !has(oldSelf.targetRef) || self.targetRef.name == oldSelf.targetRef.name",
+    holds: () => true,
+    message: "targetRef.name cannot be changed; delete the pool, which hands its Deployment back, and create another",
   },
 );
 

@@ -11,6 +11,7 @@ import type {
   QueueLoad,
   Route,
   Subscription,
+  UnackedMessage,
 } from "../broker.ts";
 import { RedisConsumer } from "./consumer.ts";
 import { Declarations } from "./declarations.ts";
@@ -19,9 +20,11 @@ import { unparkAll } from "./hand-back.ts";
 import { REAP_BATCH, ReapGuard, reapExpired } from "./leases.ts";
 import { RedisListener } from "./listener.ts";
 import { measureQueue } from "./load.ts";
+import { oldestReady } from "./oldest.ts";
 import { Publisher } from "./publisher.ts";
 import { visitQuarantine } from "./quarantine.ts";
 import { Server } from "./server.ts";
+import { listUnacked, restoreUnacked } from "./unacked.ts";
 
 /** Kombu's Redis transport, with leases in place of its visibility timeout. docs/brokers.md lists what it stores. */
 export class RedisBroker implements Broker {
@@ -89,6 +92,18 @@ export class RedisBroker implements Broker {
 
   async handBack(queue: string): Promise<number> {
     return (await this.recover(queue)) + (await unparkAll(this.#server, queue));
+  }
+
+  oldestReady(queue: string): Promise<number | undefined> {
+    return oldestReady(this.#server, queue);
+  }
+
+  listUnacked(queue: string): Promise<UnackedMessage[]> {
+    return listUnacked(this.#server, queue);
+  }
+
+  restoreUnacked(queue: string, tags: string[]): Promise<number> {
+    return restoreUnacked(this.#server, queue, tags);
   }
 
   visitQuarantine(queue: string, visit: (entry: QuarantinedMessage) => QuarantineVerdict): Promise<void> {

@@ -73,6 +73,11 @@ export class Keys {
     return `${this.#prefix}_kombu.binding_permanent.${exchange}`;
   }
 
+  /** Kombu's hash of what Python workers hold, by delivery tag, and the sorted set of when they took it. */
+  get unacked(): [hash: string, index: string] {
+    return [`${this.#prefix}unacked`, `${this.#prefix}unacked_index`];
+  }
+
   get bindingDeadlines(): string {
     return `${this.#prefix}_kombu.binding_deadlines`;
   }

@@ -15,6 +15,7 @@ export class Server {
   readonly keys: Keys;
   readonly log: Logger | undefined;
   readonly queueOrder: NonNullable<TransportOptions["queueOrderStrategy"]>;
+  readonly visibilityTimeout: number;
   readonly link: Link<Redis>;
   readonly #settings: ConnectionSettings;
   readonly #context: ConnectionContext;
@@ -28,6 +29,7 @@ export class Server {
     this.keys = new Keys(settings, this.#target.endpoints[0].db);
     this.log = context.log;
     this.queueOrder = settings.transportOptions?.queueOrderStrategy ?? "round_robin";
+    this.visibilityTimeout = settings.transportOptions?.visibilityTimeout ?? 3600;
     this.link = this.newLink();
   }
 

@@ -93,6 +93,8 @@ spec:
                   message: the operator cannot enforce signing in the pods of a targetRef; keep only signing.commandKeySecret
                 - rule: has(self.worker) == has(oldSelf.worker)
                   message: worker and targetRef cannot be swapped on a live pool; delete the pool and create it again
+                - rule: "!has(self.targetRef) || !has(oldSelf.targetRef) || self.targetRef.name == oldSelf.targetRef.name"
+                  message: targetRef.name cannot be changed; delete the pool, which hands its Deployment back, and create another
               properties:
                 queues:
                   default:
@@ -368,7 +370,7 @@ spec:
                       x-kubernetes-validations:
                         - rule: self.matches('^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$')
                           message: "give the name of an object in the pool's own namespace: lower-case letters, digits, dashes and dots"
-                      description: A Deployment in the pool's namespace.
+                      description: A Deployment in the pool's namespace. It cannot be changed.
                 signing:
                   description: Which tasks the workers trust, and how they sign their own.
                   type: object

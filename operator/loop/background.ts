@@ -1,0 +1,34 @@
+/** Slow work that the loop starts and does not wait for, so that it can never delay a scale-up. */
+export class Background {
+  /** What the last run threw. */
+  error: unknown;
+  #running: Promise<void> | undefined;
+  #restUntil = 0;
+
+  /** Does nothing while the last run goes on or rests. `work` may return how many milliseconds to rest. */
+  start(work: () => Promise<number | undefined>): void {
+    if (this.#running || Date.now() < this.#restUntil) return;
+    this.#running = this.#run(work).finally(() => {
+      this.#running = undefined;
+    });
+  }
+
+  get running(): boolean {
+    return this.#running !== undefined;
+  }
+
+  async finished(): Promise<void> {
+    await this.#running;
+  }
+
+  async #run(work: () => Promise<number | undefined>): Promise<void> {
+    try {
+      const rest = (await work()) ?? 0;
+      this.#restUntil = Date.now() + rest;
+      this.error = undefined;
+    } catch (error) {
+      this.#restUntil = Date.now() + 2000;
+      this.error = error;
+    }
+  }
+}
