@@ -1,4 +1,4 @@
-import { inflated, whyUnreadable } from "../messages/body.ts";
+import { inflated, readBody, whyUnreadable } from "../messages/body.ts";
 import { type Message, Refusal } from "../messages/message.ts";
 import { decodeTask, type TaskRequest } from "../messages/task-request.ts";
 import { type HadesFormat, hadesFormatOf, unwrapHades } from "./hades.ts";
@@ -45,7 +45,8 @@ export class Gate {
     const request = decodeTask(opened.content, this.#accept);
     if (request instanceof Refusal) return request;
     const { proof, objection } = opened;
-    const refusal = proof && (checkKeyLimits(proof.key, request, queue) ?? this.tooOld(proof, request.eta));
+    const refusal =
+      proof && (this.#beyondLimits(proof, opened.content, request, queue) ?? this.tooOld(proof, request.eta));
     return refusal ? this.object(refusal, request) : { content: request, proof, objection };
   }
 
@@ -80,6 +81,13 @@ export class Gate {
     if (age <= this.#maxAgeMs) return undefined;
     const limit = this.#maxAgeMs / 1000;
     return new Refusal("too_old", `It was due ${Math.ceil(age / 1000)} s ago, and the maximum age is ${limit} s`);
+  }
+
+  #beyondLimits({ key }: Proof, message: Message, request: TaskRequest, queue: string): Refusal | undefined {
+    if (!key.limited) return undefined;
+    // A request keeps only what this worker acts on, and a Python worker further along may act on more.
+    const body = readBody(message, this.#accept);
+    return body instanceof Refusal ? body : checkKeyLimits(key, request, body.value, queue);
   }
 }
 

@@ -1,41 +1,58 @@
 import { Refusal } from "../messages/message.ts";
-import { signaturesIn, type TaskRequest } from "../messages/task-request.ts";
-import { asObject, asText, isWireObject, type Wire, type WireObject } from "../serialization/wire.ts";
+import type { TaskRequest } from "../messages/task-request.ts";
+import { asObject, isWireObject, type Wire, type WireObject } from "../serialization/wire.ts";
 import type { TrustedKey } from "./keyring.ts";
 
+const MAPS = ["celery.map", "celery.starmap", "celery.chunks"];
+const FILLED_BY_POSITION = ["celery.group", "celery.chord", "celery.chord_unlock"];
 // These only arrange other tasks, which are found in their arguments.
-const BUILT_IN = /^celery\.(?:chain|group|chord|chord_unlock|map|starmap|chunks|accumulate)$/;
+const CONTAINERS = ["celery.chain", ...FILLED_BY_POSITION, ...MAPS];
+
+interface Step extends WireObject {
+  task: string;
+}
 
 /**
  * Whether a key may send this task on this queue, with every step embedded in it. A worker signs those steps with its
- * own key, so this is the only place where the sender's limits can hold them.
+ * own key, so this is the only place where the sender's limits can hold them. `body` is the whole decoded body.
  */
-export function checkKeyLimits(key: TrustedKey, request: TaskRequest, queue: string): Refusal | undefined {
-  if (!key.limited) return undefined;
-  const refuse = (what: string): Refusal => new Refusal("not_permitted", `The key ${key.name} may not ${what}`);
-  const { task, args, kwargs, callbacks, errbacks, chain, chord } = request;
-  const steps: WireObject[] = [
-    { task, args, kwargs, options: { queue, link: callbacks, link_error: errbacks, chain, chord } },
-  ];
-  for (let step = steps.pop(); step; step = steps.pop()) {
-    const name = asText(step.task) ?? "";
-    const options = asObject(step.options) ?? {};
-    if (!BUILT_IN.test(name) && !key.allows("tasks", name)) return refuse(`send the task ${name}`);
-    for (const place of [options.queue, options.routing_key, options.exchange]) {
-      const named = asText(asObject(place)?.name ?? place);
-      if (named && !key.allows("queues", named)) return refuse(`use the queue ${named}`);
-    }
-    for (const link of ["link", "link_error", "chain", "chord"]) {
-      for (const linked of signaturesIn(options[link])) steps.push(linked);
-    }
-    if (BUILT_IN.test(name) || step.subtask_type) findSignatures([step.args ?? null, step.kwargs ?? null], steps);
+export function checkKeyLimits(key: TrustedKey, request: TaskRequest, body: Wire, queue: string): Refusal | undefined {
+  const { task, args, kwargs, headers } = request;
+  const rest = Array.isArray(body) ? { embed: body.slice(2) } : asObject(body);
+  const own: Step = { ...rest, task, args, kwargs, "message headers": Object.values(headers) as Wire[] };
+  let forbidden = key.allows("queues", queue) ? undefined : `use the queue ${queue}`;
+  for (const step of stepsIn(own)) forbidden ??= forbiddenIn(step, step !== own, key);
+  return forbidden ? new Refusal("not_permitted", `The key ${key.name} may not ${forbidden}`) : undefined;
+}
+
+function forbiddenIn(step: Step, embedded: boolean, key: TrustedKey): string | undefined {
+  const { task } = step;
+  const unnamed = MAPS.includes(task)
+    ? !isWireObject(asObject(step.kwargs)?.task)
+    : embedded && FILLED_BY_POSITION.includes(task) && !step.subtask_type;
+  if (unnamed) return `send a ${task} that takes its tasks from a result`;
+  const builtIn = CONTAINERS.includes(task) || task === "celery.accumulate";
+  if (!builtIn && !key.allows("tasks", task)) return `send the task ${task}`;
+  const { queue, exchange, routing_key } = asObject(step.options) ?? {};
+  for (const place of [queue, exchange, routing_key]) {
+    if (place === undefined || place === null || place === "") continue;
+    if (typeof place === "string" && !key.allows("queues", place)) return `use the queue ${place}`;
+    if (typeof place !== "string" && key.limits("queues")) return "name a queue by anything but text";
   }
   return undefined;
 }
 
-function findSignatures(wire: Wire | undefined, found: WireObject[]): void {
-  if (isWireObject(wire) && typeof wire.task === "string") found.push(wire);
-  else if (Array.isArray(wire) || isWireObject(wire)) {
-    for (const item of Object.values(wire)) findSignatures(item, found);
+// Python lets headers, stamps and options rename a step or link another, so every object with a task counts.
+function* stepsIn(own: Step): Generator<Step> {
+  const pending: (Wire | undefined)[] = [own];
+  while (pending.length > 0) {
+    const value = pending.pop();
+    if (!Array.isArray(value) && !isWireObject(value)) continue;
+    const step = isWireObject(value) && typeof value.task === "string" ? (value as Step) : undefined;
+    if (step) yield step;
+    const holdsData = step && !CONTAINERS.includes(step.task) && !step.subtask_type;
+    for (const [name, member] of Object.entries(value)) {
+      if (!holdsData || (name !== "args" && name !== "kwargs")) pending.push(member);
+    }
   }
 }

@@ -25,9 +25,13 @@ export class TrustedKey {
     this.id = keyIdOf(publicKey);
     this.name = grants.find((grant) => grant.name)?.name ?? this.id;
     this.expires = Math.min(...grants.map((grant) => grant.expires ?? Number.POSITIVE_INFINITY));
-    this.limited = grants.some((grant) => grant.tasks || grant.queues);
     this.verify = ed25519().verifyWith(publicKey);
     this.#grants = grants;
+    this.limited = this.limits("tasks") || this.limits("queues");
+  }
+
+  limits(limit: Limit): boolean {
+    return this.#grants.some((grant) => grant[limit]);
   }
 
   allows(limit: Limit, name: string): boolean {

@@ -2,6 +2,7 @@ import type { Link } from "../connection/link.ts";
 import type { ConnectionContext, ConnectionSettings } from "../connection/options.ts";
 import { brokerKeyPrefix, type Redis, redisLink } from "../connection/redis.ts";
 import { ConnectionError, messageOf } from "../errors.ts";
+import { UNSIGNED } from "./revocation.ts";
 import type { Proof } from "./verifier.ts";
 
 const DAY_MS = 86_400_000;
@@ -28,7 +29,8 @@ export class Ledger {
     const key = `${this.#prefix}revoked:${taskId}`;
     await this.#use(async (redis) => {
       const keptMs = Math.max(KEPT_MS, Math.ceil((eta ?? 0) + DAY_MS - Date.now()), await redis.pttl(key));
-      await redis.set(key, value, "PX", keptMs);
+      // An unsigned one must not replace one that enforcing workers honour.
+      await (value === UNSIGNED ? redis.set(key, value, "PX", keptMs, "NX") : redis.set(key, value, "PX", keptMs));
     });
   }
 
@@ -53,7 +55,7 @@ export class Ledger {
   }
 
   #completedKey({ key, nonce }: Proof): string {
-    return `${this.#prefix}done:${key.id}:${nonce}`;
+    return `${this.#prefix}completed:${key.id}:${nonce}`;
   }
 
   async #use<T>(call: (redis: Redis) => Promise<T>): Promise<T> {

@@ -3,13 +3,15 @@ import { type Message, Refusal } from "../messages/message.ts";
 import type { Gate } from "./gate.ts";
 import type { Signer } from "./signer.ts";
 
+export const UNSIGNED = "unsigned";
+
 function messageAbout(taskId: string): Message {
   return { body: Buffer.from(taskId), contentType: "text/plain", contentEncoding: "utf-8", headers: {} };
 }
 
 /** The value of a stored revocation. */
 export function revocationOf(taskId: string, signer: Signer | undefined): string {
-  if (!signer) return "unsigned";
+  if (!signer) return UNSIGNED;
   const message = messageAbout(taskId);
   signer.seal([message], "revocation");
   return String(message.headers[SIGNATURE_HEADER]);
