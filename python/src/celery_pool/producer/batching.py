@@ -23,15 +23,17 @@ class Batch:
     def __init__(self, app: Any) -> None:
         self.app = app
         self.owner: tuple[int, int] | None = _thread()
-        self._broker = _address(app.producer_pool.connections.connection)
+        # The last connection that was seen to lead to the app's own broker, where the batch will go.
+        self._connection = app.producer_pool.connections.connection
         self._signer: Signer | None = None
         self._held: list[tuple[Outgoing, bytes]] = []
         self._bytes = 0
 
     def send(self, outgoing: Outgoing, producer: Any) -> None:
-        if _address(producer.connection) != self._broker:
+        if producer.connection is not self._connection and producer.connection.as_uri() != self._connection.as_uri():
             outgoing.sign_and_send(producer, "task")
             return
+        self._connection = producer.connection
         signer = outgoing.signer
         if not signer or not self._signer or signer.id != self._signer.id:
             self.flush(producer)
@@ -78,7 +80,3 @@ def batching(app: Any, producer: Any = None) -> Iterator[None]:
 
 def _thread() -> tuple[int, int]:
     return os.getpid(), threading.get_ident()
-
-
-def _address(connection: Any) -> tuple[object, ...]:
-    return connection.transport_cls, connection.hostname, connection.port, connection.virtual_host

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import zlib
 
-from kombu.compression import decompress
+from kombu import compression as codecs
 
 
 def inflate(body: bytes, compression: str, size: int) -> bytes:
@@ -13,26 +13,19 @@ def inflate(body: bytes, compression: str, size: int) -> bytes:
     limit = size + 1
     if compression in ("application/x-gzip", "gzip", "zlib"):
         return zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(body, limit)
-    # Python may be built without these, and the last two are packages of their own.
     if compression in ("application/x-bz2", "bzip2", "bzip"):
-        import bz2
-
-        return bz2.BZ2Decompressor().decompress(body, limit)
+        return bytes(codecs.bz2.BZ2Decompressor().decompress(body, limit))
     if compression in ("application/x-lzma", "lzma", "xz"):
-        import lzma
-
-        return lzma.LZMADecompressor(memlimit=256 << 20).decompress(body, limit)
+        return bytes(codecs.lzma.LZMADecompressor(memlimit=256 << 20).decompress(body, limit))
     if compression in ("application/x-brotli", "brotli"):
         return _inflate_brotli(body, limit)
     if compression in ("application/zstd", "zstd", "zstandard"):
         return _inflate_zstd(body, limit)
-    return bytes(decompress(body, compression))
+    return bytes(codecs.decompress(body, compression))
 
 
 def _inflate_brotli(body: bytes, limit: int) -> bytes:
-    import brotli
-
-    decompressor = brotli.Decompressor()
+    decompressor = codecs.brotli.Decompressor()
     if hasattr(decompressor, "can_accept_more_data"):
         return bytes(decompressor.process(body, output_buffer_limit=limit))
     # Before 1.2 it takes no limit, so it is fed a little at a time.
@@ -45,10 +38,7 @@ def _inflate_brotli(body: bytes, limit: int) -> bytes:
 
 
 def _inflate_zstd(body: bytes, limit: int) -> bytes:
-    try:
-        from compression import zstd  # type: ignore[import-not-found, unused-ignore]
-    except ImportError:
-        import zstandard
-
-        return zstandard.ZstdDecompressor().stream_reader(io.BytesIO(body)).read(limit)
-    return bytes(zstd.ZstdDecompressor().decompress(body, limit))
+    if hasattr(codecs.zstd, "ZstdFile"):
+        return bytes(codecs.zstd.ZstdDecompressor().decompress(body, limit))
+    # Before 5.7 Kombu uses the package zstandard.
+    return bytes(codecs.zstd.ZstdDecompressor().stream_reader(io.BytesIO(body)).read(limit))
