@@ -8,6 +8,8 @@ export interface PodTrack {
   report: PodReport | undefined;
   /** When it was last seen to start a task. */
   startedTaskAt: number;
+  /** A guess at how long its running tasks have run, added up. */
+  unfinishedSeconds: number;
 }
 
 /** What pods did between two readings. */
@@ -53,24 +55,26 @@ export function trackPods(
   const activity: Activity = { started: 0, finished: 0, parked: 0, busySeconds: 0, occupiedSeconds: 0 };
   const startSeconds: number[] = [];
   for (const pod of pods) {
-    let { startingSince, report, startedTaskAt } = before.get(pod.name) ?? newTrack(pod, now, options);
+    const track = { ...(before.get(pod.name) ?? newTrack(pod, now, options)) };
+    const { startingSince, report } = track;
     if (pod.phase !== "starting" && startingSince !== undefined) {
-      if (pod.phase === "ready" && options.lastLook !== undefined) startSeconds.push((now - startingSince) / 1000);
-      startingSince = undefined;
+      const timed = pod.phase === "ready" && options.lastLook !== undefined && now > startingSince;
+      if (timed) startSeconds.push((now - startingSince) / 1000);
+      track.startingSince = undefined;
     }
     if (pod.report !== undefined && isNews(pod.report, report)) {
-      if (report !== undefined && addChange(activity, report, pod.report, options) > 0) startedTaskAt = now;
-      report = pod.report;
-    } else if (pod.phase === "starting" && report?.processed === 0) report = blankReport(now);
-    tracks.set(pod.name, { startingSince, report, startedTaskAt });
+      if (report !== undefined) addChange(activity, track, report, pod.report, options);
+      track.report = pod.report;
+    } else if (pod.phase === "starting" && report?.processed === 0) track.report = blankReport(now);
+    tracks.set(pod.name, track);
   }
   return { tracks, activity, startSeconds };
 }
 
 function newTrack({ phase }: PodReading, now: number, { lastLook, grown }: TrackOptions): PodTrack {
   const isNew = lastLook !== undefined && (phase === "starting" || grown);
-  if (!isNew) return { startingSince: undefined, report: undefined, startedTaskAt: now };
-  return { startingSince: lastLook, report: blankReport(now), startedTaskAt: now };
+  const report = isNew ? blankReport(now) : undefined;
+  return { startingSince: isNew ? lastLook : undefined, report, startedTaskAt: now, unfinishedSeconds: 0 };
 }
 
 function isNews(report: PodReport, last: PodReport | undefined): boolean {
@@ -81,21 +85,27 @@ function blankReport(at: number): PodReport {
   return { at, active: 0, processed: 0, figures: undefined };
 }
 
-/** Returns how many tasks the pod started. */
-function addChange(activity: Activity, last: PodReport, next: PodReport, options: TrackOptions): number {
+function addChange(activity: Activity, track: PodTrack, last: PodReport, next: PodReport, options: TrackOptions): void {
   // Counts fall when a container restarts.
   const from = next.processed < last.processed ? blankReport(last.at) : last;
   const seconds = Math.min(Math.max(0, next.at - from.at), REPORT_LIFE_MS) / 1000;
   const slots = ({ active }: PodReport): number => Math.min(active, options.concurrency);
-  const started = next.processed - from.processed;
-  // A pod that is short of CPU shows free slots, yet is doing all that it can.
-  const inUse = started > 0 && options.saturated ? options.concurrency : (slots(from) + slots(next)) / 2;
   const grown = (key: "finished" | "parked" | "busySeconds"): number =>
     Math.max(0, (next.figures?.[key] ?? 0) - (from.figures?.[key] ?? 0));
+  const started = next.processed - from.processed;
+  if (started > 0) track.startedTaskAt = next.at;
+
+  let occupied = ((slots(from) + slots(next)) / 2) * seconds;
+  if (next.figures) {
+    // Two samples say little of short tasks, so the guess is put right as exact times come in.
+    const guess = slots(next) === 0 ? 0 : Math.max(0, track.unfinishedSeconds + occupied - grown("busySeconds"));
+    occupied = grown("busySeconds") + guess - track.unfinishedSeconds;
+    track.unfinishedSeconds = guess;
+  }
+  // A pod that is short of CPU shows free slots, yet is doing all that it can.
+  activity.occupiedSeconds += started > 0 && options.saturated ? options.concurrency * seconds : occupied;
   activity.started += started;
   activity.finished += next.figures ? grown("finished") : Math.max(0, started + slots(from) - slots(next));
   activity.parked += grown("parked");
   activity.busySeconds += grown("busySeconds");
-  activity.occupiedSeconds += inUse * seconds;
-  return started;
 }

@@ -31,7 +31,7 @@ export function addTasks(totals: TaskTotals, activity: Activity, seconds: number
     started: totals.started * kept + activity.started,
     finished: totals.finished * kept + activity.finished,
     busySeconds: totals.busySeconds * kept + activity.busySeconds,
-    occupiedSeconds: totals.occupiedSeconds * kept + activity.occupiedSeconds,
+    occupiedSeconds: Math.max(0, totals.occupiedSeconds * kept + activity.occupiedSeconds),
   };
 }
 

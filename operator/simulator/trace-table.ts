@@ -24,8 +24,10 @@ interface Row {
 }
 
 const DELIMITERS = ["\t", ";", ",", "|"];
+// "#N/A" and its like are a spreadsheet's errors.
+const COMMENT = /^#(?![A-Z/0]+[!?]?$)/;
 const TIME_HEADING =
-  /^(t|ts|(date_?)?time.*|date.*|(milli)?sec(ond)?s?|ms|min(ute)?s?|hours?|days?|epoch.*|elapsed.*|offset.*)$/i;
+  /\b(t|ts|time\w*|date\w*|(milli)?sec(ond)?s?|ms|min(ute)?s?|hours?|days?|epoch\w*|elapsed\w*|offset\w*)\b/i;
 const ARRIVALS_HEADING = /^(arrivals?|tasks?|count|requests?|messages?|values?)\b/i;
 const MAX_COLUMNS = 1000;
 
@@ -36,20 +38,20 @@ export function readTraceTable(text: string, path: string, column: string | unde
   const delimiter = declared?.[1] ?? guessDelimiter(body);
   const rows = readRows(body, delimiter, path);
 
-  // A title may stand above the headings, and a total below the data.
+  // A title may stand above the headings, units below them, and a total below the data.
   const start = rows.findIndex(({ cells }) => cells.filter(isTime).length >= 2);
   if (start === -1) {
     throw new ConfigError(`${path} has no row with a time and a number of arrivals; write rows such as "0,12"`);
   }
-  const headed = rows.slice(0, start).findLast(({ cells }) => cells.filter(Boolean).length >= 2 && !cells.some(isTime));
-  const data = rows.slice(headed ? rows.indexOf(headed) + 1 : 0);
+  const heads = rows.slice(0, start).filter(({ cells }) => cells.filter(Boolean).length >= 2 && !cells.some(isTime));
+  const data = rows.filter(({ line }) => line > (heads.at(-1)?.line ?? 0));
   if (/^(grand )?(total|sum)\b/i.test(data.at(-1)?.cells[0] ?? "")) data.pop();
   const sample = rows[start]?.cells ?? [];
-  const headings = sample.map((_, index) => headed?.cells[index] ?? "");
+  const headings = sample.map((_, index) => heads.flatMap(({ cells }) => cells[index] || []).join(" "));
 
   const usable = [...sample.keys()].filter((index) => isTime(sample[index] ?? ""));
   const dated = usable.find((index) => readNumber(sample[index] ?? "", false) === undefined);
-  const timeAt = dated ?? usable.find((index) => TIME_HEADING.test(headings[index] ?? "")) ?? usable[0] ?? 0;
+  const timeAt = dated ?? usable.find((index) => isTimeHeading(headings[index] ?? "")) ?? usable[0] ?? 0;
   const numeric = usable.filter((index) => index !== timeAt && readNumber(sample[index] ?? "", false) !== undefined);
   const take = (index: number): Column => ({
     heading: headings[index] ?? "",
@@ -63,6 +65,10 @@ export function readTraceTable(text: string, path: string, column: string | unde
   }
   const arrivals = take(chooseArrivals(headings, numeric, path, column));
   return { time, arrivals, lines: data.map(({ line }) => line), delimiter };
+}
+
+function isTimeHeading(heading: string): boolean {
+  return TIME_HEADING.test(heading) && !ARRIVALS_HEADING.test(heading) && !/per|\/|rate/i.test(heading);
 }
 
 function guessDelimiter(text: string): string {
@@ -80,15 +86,13 @@ function readRows(text: string, delimiter: string, path: string): Row[] {
   try {
     parse(text, {
       delimiter,
-      comment: "#",
-      comment_no_infix: true,
       relax_column_count: true,
       relax_quotes: true,
       trim: delimiter !== "\t",
       max_record_size: 1_000_000,
       on_record: (record: string[], { lines }) => {
         const cells = record.slice(0, MAX_COLUMNS).map((cell) => cell.trim());
-        if (cells.some(Boolean)) rows.push({ cells, line: lines });
+        if (cells.some(Boolean) && !COMMENT.test(cells[0] ?? "")) rows.push({ cells, line: lines });
         return null;
       },
     });

@@ -34,8 +34,8 @@ const NO_VALUE = /^(|nan|null|n\/a|#n\/a|undefined|-)$/i;
 /** Reads a CSV file of time and arrivals. Rows may come in any order; those of one instant are added up. */
 export function readTrace(path: string, options: TraceOptions = {}): Trace {
   const table = readTraceTable(readTextFile(path, "the trace", MAX_BYTES), path, options.column);
-  const points = readPoints(table, path);
   const values = options.values ?? kindOf(table.arrivals.heading);
+  const points = readPoints(table, values, path);
   const origin = points[0]?.at ?? 0;
   const binSeconds = options.binSeconds ?? usualGap(points) ?? unitOf(table.time.heading) ?? 1;
 
@@ -74,7 +74,7 @@ interface Point {
   value: number;
 }
 
-function readPoints({ time, arrivals, lines, delimiter }: TraceTable, path: string): Point[] {
+function readPoints({ time, arrivals, lines, delimiter }: TraceTable, values: ValueKind, path: string): Point[] {
   const times = readTimes(time.cells, usesDecimalComma(time.cells, delimiter === ";"));
   const decimalComma = usesDecimalComma(arrivals.cells, delimiter === ";");
   const unit = times.plainNumbers ? (unitOf(time.heading) ?? unitBySize(times.values)) : 1;
@@ -86,10 +86,12 @@ function readPoints({ time, arrivals, lines, delimiter }: TraceTable, path: stri
     if (at === undefined)
       throw wrong(time, "a time like the others; write seconds, or a date like 2026-03-01 14:05:00");
     const cell = arrivals.cells[row] ?? "";
-    const value = NO_VALUE.test(cell) ? Number.NaN : readNumber(cell, decimalComma);
+    // A total that is missing would read as a reset.
+    if (NO_VALUE.test(cell) && values === "total") continue;
+    const value = NO_VALUE.test(cell) ? 0 : readNumber(cell, decimalComma);
     if (value === undefined || value < 0) throw wrong(arrivals, "a number of arrivals; write 0 or more");
     const instant = Math.round(at * unit * 1000) / 1000;
-    totals.set(instant, (totals.get(instant) ?? 0) + (Number.isNaN(value) ? 0 : value));
+    totals.set(instant, (totals.get(instant) ?? 0) + value);
   }
   return [...totals].map(([at, value]) => ({ at, value })).sort((a, b) => a.at - b.at);
 }
