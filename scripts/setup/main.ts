@@ -12,6 +12,10 @@ const PURPOSES: Record<string, () => void> = {
     ensurePython();
     ensureBuild();
   },
+  chaos() {
+    ensureSystemPackages([REDIS, RABBITMQ]);
+    ensureBuild();
+  },
   test() {
     ensureSystemPackages([REDIS, RABBITMQ, PROMETHEUS, CHROMIUM, OPENSSL, GIT]);
     for (const version of CELERY_VERSIONS) ensurePython(version);
