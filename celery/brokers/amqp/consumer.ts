@@ -1,9 +1,9 @@
 import type { Channel } from "amqplib";
+import { waitAtMost } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import type { Logger, TransportOptions } from "../../connection/options.ts";
 import type { ConsumeOptions, Consumer, Window } from "../broker.ts";
 import { Custody } from "./custody.ts";
-import { waitAtMost } from "./deadline.ts";
 import { drainInto } from "./drain.ts";
 import { checkQueueName, resumeQueue } from "./names.ts";
 import type { Publisher } from "./publisher.ts";

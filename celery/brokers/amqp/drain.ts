@@ -1,13 +1,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Message as Arrival, Channel } from "amqplib";
+import { within } from "../../connection/deadline.ts";
 import { ConnectionError } from "../../errors.ts";
 import type { QuarantineVerdict } from "../broker.ts";
-import { within } from "./deadline.ts";
 import { toWorkQueue } from "./destinations.ts";
-import { DEFAULT_TIMEOUT_MS, type Publisher } from "./publisher.ts";
+import type { Publisher } from "./publisher.ts";
 import type { Session } from "./session.ts";
 
 const BATCH = 200;
+const BATCH_TIMEOUT_MS = 30_000;
+const RETURN_BATCH = 16;
+const RETURN_TIMEOUT_MS = 3000;
 const BATCH_BYTES = 16 * 1024 * 1024;
 
 /**
@@ -25,7 +28,7 @@ export async function drainInto(
   if (remaining === 0) return 0;
   return session.borrow(async (channel) => {
     let moved = 0;
-    let kept = 0;
+    const kept: Arrival["fields"][] = [];
     let wanted = true;
     const requeue = async (arrival: Arrival): Promise<void> => {
       await publisher.copy(arrival, undefined, toWorkQueue(queue), () => wanted && !session.ended);
@@ -43,7 +46,7 @@ export async function drainInto(
           remaining = verdict === "stop" ? 0 : remaining - 1;
           if (!arrival) break;
           if (verdict === "purge") channel.ack(arrival);
-          if (verdict === "keep" || verdict === "stop") kept++;
+          if (verdict === "keep" || verdict === "stop") kept.push(arrival.fields);
           if (verdict !== "requeue") continue;
           bytes += arrival.content.length;
           const move = requeue(arrival);
@@ -51,9 +54,9 @@ export async function drainInto(
           move.catch(() => {});
           moves.push(move);
         }
-        await within(Promise.all(moves), DEFAULT_TIMEOUT_MS, late);
+        await within(Promise.all(moves), BATCH_TIMEOUT_MS, late);
       }
-      if (kept > 0) await putBack(channel, source, kept);
+      await putBack(channel, source, kept);
       return moved;
     } finally {
       wanted = false;
@@ -61,8 +64,16 @@ export async function drainInto(
   });
 }
 
-// Closing the channel would do it too, but a quorum queue then shuffles them, and takes its time.
-async function putBack(channel: Channel, source: string, kept: number): Promise<void> {
-  channel.nackAll(true);
-  for (let tries = 0; tries < 100 && (await channel.checkQueue(source)).messageCount < kept; tries++) await sleep(10);
+// Closing the channel would do it too, but a quorum queue shuffles what comes back all at once, and takes its time.
+async function putBack(channel: Channel, source: string, kept: Arrival["fields"][]): Promise<void> {
+  const waiting = async (): Promise<number> => (await channel.checkQueue(source)).messageCount;
+  const before = await waiting();
+  for (const [at, fields] of kept.entries()) {
+    if (at % RETURN_BATCH !== RETURN_BATCH - 1 && at !== kept.length - 1) continue;
+    channel.nack({ fields } as Arrival, true, true);
+    for (const deadline = Date.now() + RETURN_TIMEOUT_MS; (await waiting()) <= before + at; await sleep(2)) {
+      // Someone else is taking from the queue.
+      if (Date.now() > deadline) return;
+    }
+  }
 }

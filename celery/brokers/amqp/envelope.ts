@@ -1,5 +1,5 @@
 import type { Message as Arrival, Options } from "amqplib";
-import { DecodeError, EncodeError, PublishError } from "../../errors.ts";
+import { DecodeError, EncodeError } from "../../errors.ts";
 import { type Message, Refusal } from "../../messages/message.ts";
 import { parseWire } from "../../serialization/json.ts";
 import { asObject, asText } from "../../serialization/wire.ts";
@@ -19,7 +19,7 @@ export interface Envelope {
 
 export function writeEnvelope(message: Message): Envelope {
   const { body, headers, priority, expirationMs } = message;
-  if (body.length > MAX_BODY_BYTES) throw new PublishError(`${tooLarge(body)}; pass a reference instead`, "refused");
+  if (body.length > MAX_BODY_BYTES) throw new EncodeError(`${tooLarge(body)}; pass a reference instead`);
   for (const name of ["CC", "BCC"]) {
     if (headers[name] !== undefined && !Array.isArray(headers[name])) {
       throw new EncodeError(`RabbitMQ takes the header ${name} for a list of routing keys; give it another name`);

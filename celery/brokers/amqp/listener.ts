@@ -1,10 +1,10 @@
 import type { Channel } from "amqplib";
+import { waitAtMost, within } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import type { Logger } from "../../connection/options.ts";
 import { ConfigError, ConnectionError, messageOf } from "../../errors.ts";
 import { Refusal } from "../../messages/message.ts";
 import type { Listener, Subscription } from "../broker.ts";
-import { waitAtMost, within } from "./deadline.ts";
 import { readEnvelope } from "./envelope.ts";
 import { DEFAULT_TIMEOUT_MS } from "./publisher.ts";
 import { closeChannel, type Session } from "./session.ts";

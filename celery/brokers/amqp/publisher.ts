@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Message as Arrival } from "amqplib";
+import { waitAtMost, within } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import type { TransportOptions } from "../../connection/options.ts";
 import { ConnectionError, EncodeError, PublishError } from "../../errors.ts";
 import { copyOf, wrappedCopyOf } from "./copy.ts";
-import { waitAtMost, within } from "./deadline.ts";
 import type { Envelope } from "./envelope.ts";
 import { codeOf, NOT_FOUND } from "./errands.ts";
 import type { Note } from "./note.ts";
@@ -12,7 +12,7 @@ import { type Address, Outlet } from "./outlet.ts";
 import { type Dialling, type Session, sessionLink } from "./session.ts";
 import { Topology } from "./topology.ts";
 
-export const DEFAULT_TIMEOUT_MS = 30_000;
+export const DEFAULT_TIMEOUT_MS = 10_000;
 const CLOSE_TIMEOUT_MS = 5000;
 const RETRY_MS = 50;
 

@@ -1,6 +1,6 @@
+import { within } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import { CeleryError, ConnectionError, messageOf } from "../../errors.ts";
-import { within } from "./deadline.ts";
 import { codeOf } from "./errands.ts";
 import type { Session } from "./session.ts";
 import { explainRefusal } from "./topology.ts";
