@@ -39,7 +39,13 @@ export async function buildNodeImage(): Promise<Image> {
   const registry = (await run(["npm", "config", "get", "registry"])).trim();
   const links = { "/usr/local/bin/npm": "/usr/local/lib/npm/bin/npm-cli.js" };
   const files = { ...shellTools(), "/usr/local/bin/node": process.execPath };
-  const npm = { registry, cafile: BUILD_CA_FILE, cache: "/root/.npm", prefer_offline: "true" };
+  const npm = {
+    registry,
+    cafile: BUILD_CA_FILE,
+    cache: "/root/.npm",
+    prefer_offline: "true",
+    update_notifier: "false",
+  };
   const config = Object.entries(npm).map(([name, value]) => `--env=npm_config_${name}=${value}`);
   return assemble(
     "localhost/node:test",

@@ -87,7 +87,7 @@ start_kubernetes() {
     --tls-cert-file pki/server.crt --tls-private-key-file pki/server.key --client-ca-file pki/ca.crt \
     --kubelet-client-certificate pki/admin.crt --kubelet-client-key pki/admin.key \
     --kubelet-preferred-address-types InternalIP --service-account-issuer https://kubernetes.default.svc \
-    --service-account-key-file pki/service-accounts.key --service-account-signing-key-file pki/service-accounts.key \
+    --service-account-key-file pki/service-accounts.crt --service-account-signing-key-file pki/service-accounts.key \
     --authorization-mode RBAC --enable-admission-plugins OwnerReferencesPermissionEnforcement \
     --audit-policy-file config/audit.yaml --audit-log-path "$LOGS/audit.log"
   until bin/kubectl --kubeconfig kubeconfig get --raw /readyz >/dev/null 2>&1; do sleep 0.5; done
