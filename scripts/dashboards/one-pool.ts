@@ -61,8 +61,8 @@ const keepingUp: Panel[] = [
   graph({
     title: "Wait against target",
     description:
-      "From when a task was due until it started, as celery-pool's own workers report it. " +
-      "The age of the oldest waiting task is known on Redis, for signed tasks and celery-pool's own.",
+      "From when a signed or delayed task was due until it started, as celery-pool's own workers report it. " +
+      "The age of the oldest waiting task is known on Redis, for signed tasks.",
     unit: "s",
     limits: ["target"],
     series: {

@@ -41,7 +41,7 @@ const tasks: Panel[] = [
   }),
   graph({
     title: "Wait",
-    description: "The 95th percentile from when a task was due until it started, by queue.",
+    description: "The 95th percentile from when a signed or delayed task was due until it started, by queue.",
     unit: "s",
     width: 8,
     series: { "{{queue}}": q.quantile(0.95, "task_wait_seconds", "queue") },
@@ -62,23 +62,27 @@ const signing: Panel[] = [
     description:
       "Which keys are in use. An old key can be removed once its line stays at zero and the queues have drained.",
     unit: "ops",
-    width: 8,
     style: "stacked",
-    series: { "{{key}} {{result}}": q.rate("signatures_total", "key, result") },
+    series: { "{{key}}": q.rate("signatures_total", "key") },
   }),
   graph({
     title: "Refusals by reason",
     description: "Messages that workers sent to quarantine instead of running them.",
     unit: "short",
-    width: 8,
     style: "bars",
     series: { "{{reason}}": `${q.count("messages_quarantined_total", "reason")} > 0` },
+  }),
+  graph({
+    title: "What Enforce would refuse",
+    description: "Messages that ran only because their pool is in Audit mode. Enforce is safe once this stays empty.",
+    unit: "short",
+    style: "bars",
+    series: { "{{pool}}: {{reason}}": `${q.count("audit_objections_total", "pool, reason")} > 0` },
   }),
   graph({
     title: "Quarantine",
     description: "Messages in quarantine, as the operator reads them from the broker, also while a pool sleeps.",
     unit: "short",
-    width: 8,
     series: { "{{namespace}}/{{pool}}": `topk(20, ${q.gauge("queue_tasks", 'state="quarantined"')})` },
   }),
 ];
