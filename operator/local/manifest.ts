@@ -61,17 +61,21 @@ function readObjects(path: string): unknown[] {
     const [error] = document.errors;
     if (error !== undefined) {
       const { line, col } = lineCounter.linePos(error.pos[0]);
-      const cause = error.message.replace(/:? ".*/s, "");
-      throw new ConfigError(`${path} is not valid YAML at line ${line}, column ${col}: ${cause}`);
+      throw new ConfigError(`${path} is not valid YAML at line ${line}, column ${col}: ${unquoted(error)}`);
     }
     try {
       // As for the API server, a field with no value is a field left out.
       const object: unknown = document.toJS({ reviver: (_key, value) => value ?? undefined });
       return list.safeParse(object).data?.items ?? [object];
     } catch (cause) {
-      throw new ConfigError(`${path} is not valid YAML: ${messageOf(cause)}`, { cause });
+      throw new ConfigError(`${path} is not valid YAML: ${unquoted(cause)}`);
     }
   });
+}
+
+/** The parser's message, up to where it starts to quote the file. */
+function unquoted(error: unknown): string {
+  return messageOf(error).replace(/(: | ").*/s, "");
 }
 
 function readEntries(object: unknown, kind: string, what: string): Entries {

@@ -56,7 +56,7 @@ export function simulate(path: string, options: SimulateOptions, onStart: (setti
   if (chart !== undefined) writeChart(chart, renderChart(`Simulation of ${metadata.name}`, setting, comparison));
 
   if (options.json) {
-    const read = { tasks: trace.tasks, seconds: trace.seconds, binSeconds: trace.binSeconds, values: trace.values };
+    const { bins: _, ...read } = trace;
     const result = { version: JSON_VERSION, pool: metadata.name, trace: read, ...resultJson(comparison), chart };
     return JSON.stringify(result, undefined, 2);
   }
@@ -82,7 +82,8 @@ function brokerKind({ pool, secrets }: Manifest): Scenario["broker"] {
 
 function describeTrace(name: string, trace: Trace, taskSeconds: number): string {
   const rows = `${VALUE_WORDS[trace.values]} in rows of ${duration(trace.binSeconds)}`;
-  return `Trace ${name}: ${whole(trace.tasks)} tasks of about ${duration(taskSeconds)} over ${duration(trace.seconds)}, read as ${rows}.`;
+  const blank = trace.blankRows > 0 ? `; ${counted(trace.blankRows, "row")} without a number added none` : "";
+  return `Trace ${name}: ${whole(trace.tasks)} tasks of about ${duration(taskSeconds)} over ${duration(trace.seconds)}, read as ${rows}${blank}.`;
 }
 
 function describePool(name: string, { policy, podStartSeconds, broker }: Scenario): string {

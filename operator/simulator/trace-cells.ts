@@ -8,13 +8,16 @@ const ISO = /^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[T ,]+(.+))?$/;
 const LOCAL = /^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d{2})(?:[ ,]+(.+))?$/;
 const CLOCK =
   /^(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?(?: UTC)?$/i;
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const DAY = 86_400;
 
 /** Reads `1234.5`, `1,234.5`, `1 234,5` and `1.234,5`. `decimalComma` settles a lone separator before three digits. */
 export function readNumber(cell: string, decimalComma: boolean): number | undefined {
   let text = cell.replaceAll(/[\s']/g, "");
-  if (decimalComma && /^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$/.test(text)) text = text.replaceAll(".", "");
-  else if (!decimalComma && /^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/.test(text)) text = text.replaceAll(",", "");
+  if ((decimalComma || text.includes(",")) && /^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$/.test(text))
+    text = text.replaceAll(".", "");
+  else if ((!decimalComma || text.includes(".")) && /^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/.test(text))
+    text = text.replaceAll(",", "");
   text = text.replace(",", ".");
   return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(text) ? Number(text) : undefined;
 }
@@ -27,7 +30,7 @@ export function usesDecimalComma(cells: string[], otherwise: boolean): boolean {
 }
 
 export function isTime(cell: string): boolean {
-  return readNumber(cell, false) !== undefined || ISO.test(cell) || LOCAL.test(cell) || CLOCK.test(cell);
+  return readNumber(cell, false) !== undefined || [ISO, LOCAL, CLOCK].some((form) => form.test(inFigures(cell)));
 }
 
 export function readTimes(cells: string[], decimalComma: boolean): Times {
@@ -37,9 +40,20 @@ export function readTimes(cells: string[], decimalComma: boolean): Times {
   }
   if (CLOCK.test(first)) return { values: acrossMidnight(cells.map(readClock)), plainNumbers: false };
   // 02/03 may be either way round. The right reading is the one that makes every date valid and the trace shortest.
-  const readings = [true, false].map((dayFirst) => cells.map((cell) => readDate(cell, dayFirst)));
+  const readings = [true, false].map((dayFirst) => cells.map((cell) => readDate(inFigures(cell), dayFirst)));
   const [values = []] = readings.sort((a, b) => invalid(a) - invalid(b) || spread(a) - spread(b));
   return { values, plainNumbers: false };
+}
+
+/** Turns `1 Mar 2026`, `01-Mar-26` and `March 1, 2026` into `2026-3-1`. */
+function inFigures(cell: string): string {
+  return cell.replace(
+    /^(?:(\d\d?)[- ])?([a-z]{3})[a-z.]*[- ](?:(\d\d?),? )?(\d{4}|\d\d)\b(?!:)/i,
+    (text, before, name, after, year) => {
+      const month = MONTHS.indexOf(name.toLowerCase()) + 1;
+      return month === 0 ? text : `${year.padStart(4, "20")}-${month}-${before ?? after}`;
+    },
+  );
 }
 
 function invalid(values: (number | undefined)[]): number {

@@ -23,6 +23,8 @@ export interface Trace {
   values: ValueKind;
   tasks: number;
   seconds: number;
+  /** Rows with no number, as Prometheus gives while a series is absent. They are passed over. */
+  blankRows: number;
 }
 
 const MAX_BYTES = 32 * 1024 * 1024;
@@ -66,7 +68,8 @@ export function readTrace(path: string, options: TraceOptions = {}): Trace {
     const days = Math.round(seconds / DAY_SECONDS);
     throw new ConfigError(`${path} covers ${days} days, over the limit of ${MAX_DAYS}; use a part of it`);
   }
-  return { bins, binSeconds, values, tasks, seconds };
+  const blankRows = table.arrivals.cells.filter((cell) => NO_VALUE.test(cell)).length;
+  return { bins, binSeconds, values, tasks, seconds, blankRows };
 }
 
 interface Point {

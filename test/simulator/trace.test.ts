@@ -11,6 +11,7 @@ test.each<[string, string | Uint8Array, TraceOptions?]>([
   ["seconds", "second,arrivals\n0,60\n60,0\n120,1200\n"],
   ["minutes", "minute,arrivals\n5,60\n6,0\n7,1200"],
   ["a comment and a row of units", "# exported\ntime,arrivals\n(min),(tasks)\n5,60\n6,0\n7,1200"],
+  ["months by name", 't,n\n31-Jan-26 23:59,60\n1 Feb 2026 00:00,0\n"February 1, 2026 00:01",1200'],
   ["no headings", "0,60\n60,0\n120,1200\n"],
   ["columns the other way round", "arrivals,time\n60,0\n0,60\n1200,120\n"],
   ["the newest first, with blank lines and an empty cell", "\nt,n\n120,1200\n\n60,\n0,60\n,\n"],
