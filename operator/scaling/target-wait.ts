@@ -55,14 +55,16 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
     reason: "Scheduled",
     message: `Awake for ${counted(load.dueSoon, "scheduled task")} about to fall due.`,
   };
-  const running: Wish = {
-    replicas: Math.min(replicas, pods(load.usedSlots)),
+  const running = (slots: number): Wish => ({
+    replicas: Math.min(replicas, pods(slots)),
     reason: "Running",
     message: `Running ${counted(load.running, "task")}.`,
-  };
+  });
+  // Short tasks need fewer slots than they fill, since they could have taken turns within the target.
+  const inUse = running(load.usedSlots * Math.min(1, taskSeconds / targetSeconds));
 
   const extra = pods(slotsShort(waiting, taskSeconds, targetSeconds, situation));
-  let need = largest(backlog(extra > 0 ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, running);
+  let need = largest(backlog(extra > 0 ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, inUse);
   // A pod is added only when there is a task for it.
   const useful = pods(load.usedSlots + waiting + dueSoon);
   need = { ...need, replicas: Math.min(need.replicas, useful) };
@@ -74,7 +76,7 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
     };
     return { need, keep: need };
   }
-  const keep = largest(arrivals(busy + spare), backlog(load.ready > 0 ? useful : 0));
+  const keep = largest(arrivals(busy + spare), backlog(load.ready > 0 ? useful : 0), running(load.usedSlots));
   return { need, keep: { ...keep, replicas: Math.min(keep.replicas, replicas) } };
 }
 
