@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
+import { waitAtMost } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import type { Redis } from "../../connection/redis.ts";
 import { messageOf } from "../../errors.ts";
 import type { ConsumeOptions, Consumer, Delivery, Window } from "../broker.ts";
 import { type ClaimedRun, settleAndClaim } from "./claim.ts";
-import { Deferred, waitAtMost } from "./deferred.ts";
+import { Deferred } from "./deferred.ts";
 import { decodeEnvelope, oversized } from "./envelope.ts";
 import { Holdings } from "./holdings.ts";
 import { RENEW_EVERY_MS, ReapGuard, renewLeases } from "./leases.ts";
@@ -105,7 +106,7 @@ export class RedisConsumer implements Consumer {
     if (this.#link.current !== undefined || all.some((holdings) => holdings.hasVerdicts)) {
       this.#emptied = new Deferred();
       this.#schedule();
-      await waitAtMost(CLOSE_TIMEOUT_MS, this.#emptied.promise);
+      await waitAtMost(this.#emptied.promise, CLOSE_TIMEOUT_MS);
     }
     clearInterval(this.#renewer);
     await this.#link.close();

@@ -1,8 +1,8 @@
+import { waitAtMost } from "../../connection/deadline.ts";
 import type { Link } from "../../connection/link.ts";
 import type { Redis } from "../../connection/redis.ts";
 import type { Listener, Subscription } from "../broker.ts";
 import { BINDING_LIFE_MS, type Binding, bindPrivateQueue, unbind } from "./bindings.ts";
-import { waitAtMost } from "./deferred.ts";
 import { REQUEST_TIMEOUT_MS, type Server } from "./server.ts";
 
 const BLOCK_SECONDS = 3;
@@ -50,7 +50,7 @@ export class RedisListener implements Listener {
     const removal = this.#server.request("delete a private queue", (redis) =>
       Promise.all([this.#binding && unbind(redis, this.#server.keys, this.#binding), redis.del(this.#lists)]),
     );
-    await waitAtMost(CLEAN_UP_TIMEOUT_MS, removal);
+    await waitAtMost(removal, CLEAN_UP_TIMEOUT_MS);
   }
 
   #subscribe(patterns: string[]): void {

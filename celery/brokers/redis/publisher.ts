@@ -1,9 +1,10 @@
+import { waitAtMost } from "../../connection/deadline.ts";
 import { isRefusal, type Redis } from "../../connection/redis.ts";
 import { ConfigError, EncodeError, messageOf, PublishError } from "../../errors.ts";
 import type { Message } from "../../messages/message.ts";
 import type { PublishOptions, Route } from "../broker.ts";
 import { bindWorkQueue, boundQueues } from "./bindings.ts";
-import { Deferred, waitAtMost } from "./deferred.ts";
+import { Deferred } from "./deferred.ts";
 import { describeExcess, encodeEnvelope, MAX_ENVELOPE_BYTES } from "./envelope.ts";
 import { REQUEST_TIMEOUT_MS, type Server, writeTogether } from "./server.ts";
 
@@ -81,7 +82,7 @@ export class Publisher {
   /** Gives what has been published a moment to arrive. */
   async drain(): Promise<void> {
     const runs = [...this.#unsent, ...this.#unconfirmed];
-    if (runs.length > 0) await waitAtMost(REQUEST_TIMEOUT_MS, Promise.allSettled(runs.map((run) => run.promise)));
+    if (runs.length > 0) await waitAtMost(Promise.allSettled(runs.map((run) => run.promise)), REQUEST_TIMEOUT_MS);
   }
 
   #begin(run: Run): Run {
