@@ -16,10 +16,12 @@ export interface Grant {
 }
 
 const VERSION = 1;
+// Also YAML, or JSON behind a comment: read as bare PEM, those would lose their limits in silence.
+const TRUST_FILE = /^[ \t]*\{|^[^#\n]*\b(?:keys|expires|tasks|queues|commands)["']?[ \t]*:/m;
 
 /** Reads a trust file, or bare public keys, which get `name`. `what` names the text in errors. */
 export function parseGrants(text: string, name: string | undefined, what: string): Grant[] {
-  if (!text.trimStart().startsWith("{")) return parsePublicKeys(text, what).map((publicKey) => ({ publicKey, name }));
+  if (!TRUST_FILE.test(text)) return parsePublicKeys(text, what).map((publicKey) => ({ publicKey, name }));
   const file = asObject(readJson(text, what)) ?? {};
   if (file.version !== VERSION) {
     throw new ConfigError(
@@ -36,7 +38,9 @@ function readJson(text: string, what: string): Wire {
   try {
     return JSON.parse(text);
   } catch {
-    throw new ConfigError(`Cannot use ${what}: it is not valid JSON; look for a missing or trailing comma`);
+    throw new ConfigError(
+      `Cannot use ${what}: it is not valid JSON; look for a comment, or a missing or trailing comma`,
+    );
   }
 }
 

@@ -177,3 +177,11 @@ def test_disabled_mode_needs_no_keys(monkeypatch):
     celery_pool.verify(app)
     group([add(app), add(app)], app=app).delay()
     assert ["celery_pool_signature" in message.headers for message in drain(app)] == [False, False]
+
+
+def test_a_mistyped_variable_is_refused(monkeypatch, app):
+    monkeypatch.setenv("CELERY_POOL_SIZE", "4")
+    celery_pool.verify(app, KEY["public"])
+    monkeypatch.setenv("CELERY_POOL_AUDIANCE", "production")
+    with pytest.raises(ConfigError, match="did you mean CELERY_POOL_AUDIENCE"):
+        celery_pool.verify(app, KEY["public"])

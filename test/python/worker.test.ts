@@ -7,6 +7,7 @@ import { cleanUp } from "../support/cleanup.ts";
 import { spawnCelery } from "../support/python.ts";
 import { tempDir, uniqueName } from "../support/scratch.ts";
 import { newRabbitMqUrl } from "../support/shared-services.ts";
+import { waitFor } from "../support/wait.ts";
 
 const [first] = brokers as [(typeof brokers)[0]];
 const module = join(FIXTURES, "signing_tasks.py");
@@ -81,7 +82,11 @@ describe.each(brokers)("on $name", (broker) => {
     expect(await rig.run("result(web.send_task('tasks.add', (1, 2), queue=queue))")).toBe(3);
     const kept = (await rig.quarantined()).map(({ bytes }) => String(bytes));
     expect(kept).toEqual(broker.name === "redis" ? junk : ["junk", "junk"]);
-    expect((await rig.broker.measure(rig.queue)).ready).toBe(0);
+
+    await rig.run("channel.queue_delete(f'{queue}.quarantine')");
+    const id = await rig.run("unsigned.send_task('tasks.add', (1, 2), queue=queue).id");
+    await waitFor(async () => (await rig.broker.measure(rig.queue)).quarantined === 1);
+    expect(await rig.reasonFor(id)).toBe("unsigned");
   });
 });
 

@@ -48,6 +48,7 @@ export function senderOn(broker: TestBroker, version: CeleryVersion = "5.7") {
 export interface RigOptions {
   env?: Variables;
   queue?: string;
+  otherQueues?: string[];
   /** Accept the hades formats. */
   hades?: boolean;
   python?: PythonWorkerOptions;
@@ -57,6 +58,7 @@ export interface RigOptions {
 /** A worker on a queue of its own. Its `run` is the sender's, with `queue` and `worker` set. */
 export async function startRig(language: Language, broker: TestBroker, options: RigOptions = {}) {
   const { queue = uniqueName(), python, args = [] } = options;
+  const queues = [queue, ...(options.otherQueues ?? [])];
   const hostname = `${uniqueName(language)}@test`;
   const env = { ...broker.env, ...(options.env ?? ENFORCING) };
   const accept = options.hades ? ["json", "ed25519", "ed25519.armored"] : ["json"];
@@ -64,11 +66,11 @@ export async function startRig(language: Language, broker: TestBroker, options: 
   const worker =
     language === "python"
       ? await startPythonWorker({
-          ...{ module: join(FIXTURES, "signing_tasks.py"), env, queues: [queue], hostname, ...python },
+          ...{ module: join(FIXTURES, "signing_tasks.py"), env, queues, hostname, ...python },
           config: { accept_content: accept, task_default_queue: queue, ...python?.config },
         })
       : await startWorker({
-          ...{ module: join(FIXTURES, "tasks.ts"), env: { ...env, DEFAULT_QUEUE: queue }, queues: [queue] },
+          ...{ module: join(FIXTURES, "tasks.ts"), env: { ...env, DEFAULT_QUEUE: queue }, queues },
           args: ["-n", hostname, "--accept-content", accept.join(","), ...args],
         });
   const ours = openBroker({ url: broker.url });

@@ -107,6 +107,7 @@ def _extended(app: Any, trusted_keys: KeySources | None, audience: str | None) -
     """A copy, so that a call that fails changes nothing."""
     if not hasattr(app, "send_task"):
         raise ConfigError(f"The first argument must be your Celery app, not a {type(app).__name__}")
+    settings.refuse_slips()
     profile = replace(profile_of(app) or Profile())
     profile.audience = audience or profile.audience or settings.variable("AUDIENCE")
     given = trusted_keys or (None if profile.trusted else settings.variable("TRUSTED_KEYS"))

@@ -5,11 +5,16 @@ from __future__ import annotations
 import os
 import re
 from datetime import timedelta
+from difflib import get_close_matches
 
 from .errors import ConfigError
 
 MODES = ("enforce", "audit", "disabled")
 
+_VARIABLES = (
+    *("SIGNING_KEY", "TRUSTED_KEYS", "SIGNING_MODE", "AUDIENCE"),
+    *("MAX_AGE", "REPLAY_GUARD", "ALLOW_UNSIGNED_COMMANDS"),
+)
 _UNITS = {
     "ms|milliseconds?": 0.001,
     "s|secs?|seconds?": 1,
@@ -25,6 +30,15 @@ _SWITCH = {"true": True, "1": True, "yes": True, "on": True, "false": False, "0"
 
 def variable(name: str) -> str | None:
     return os.environ.get(f"CELERY_POOL_{name}", "").strip() or None
+
+
+def refuse_slips() -> None:
+    """A mistyped variable would leave its check off in silence. Names that are not close to ours are left alone."""
+    for name in os.environ:
+        ending = name[len("CELERY_POOL_") :] if name.startswith("CELERY_POOL_") else ""
+        for meant in get_close_matches(ending, _VARIABLES, n=1, cutoff=0.85):
+            if meant != ending:
+                raise ConfigError(f"There is no variable {name}; did you mean CELERY_POOL_{meant}?")
 
 
 def read_mode(given: str | None) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from dataclasses import dataclass, field
 from datetime import timezone
 from pathlib import Path
@@ -18,6 +19,8 @@ from .parsing import is_key_text, key_id, parse_public_keys, private_as_public
 Scope = Literal["tasks", "queues", "commands"]
 SCOPES: tuple[Scope, ...] = ("tasks", "queues", "commands")
 _FIELDS = ("name", "key", "expires", *SCOPES)
+# Also YAML, or JSON behind a comment: read as bare PEM, those would lose their limits in silence.
+_TRUST_FILE = re.compile(r"""\A[{\[]|^[^#\n]*\b(keys|expires|tasks|queues|commands)["']?[ \t]*:""", re.MULTILINE)
 
 
 @dataclass
@@ -73,6 +76,8 @@ def parse_time(text: str) -> float:
 
 
 def _read_source(source: str) -> list[TrustedKey]:
+    if is_key_text(source) and _TRUST_FILE.search(source):
+        raise ConfigError("The trusted keys are a trust file's text; save it, and give its path")
     if is_key_text(source):
         return [TrustedKey(key, key_id(key)) for key in parse_public_keys(source, "The trusted key")]
     path = Path(source)
@@ -88,7 +93,7 @@ def _read_source(source: str) -> list[TrustedKey]:
 
 def _read_file(file: Path) -> list[TrustedKey]:
     text = read_text(file, "the trusted key")
-    if not text.startswith(("{", "[")):
+    if not _TRUST_FILE.search(text):
         return [TrustedKey(key, file.stem) for key in parse_public_keys(text, f"The trusted key {file}")]
     what = f"The trust file {file}"
     try:

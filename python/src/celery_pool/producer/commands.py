@@ -10,6 +10,7 @@ from kombu.pidbox import Mailbox
 
 from ..patching import wrap_method
 from ..profile import profile_of
+from ..signature import hades
 from .outgoing import Intercepting, Outgoing
 from .revocations import store_revocations
 
@@ -44,6 +45,9 @@ def _publish(original: Callable[..., Any], mailbox: Any, method: str, *args: Any
     with mailbox.producer_or_acquire(kwargs.pop("producer", None), channel) as producer:
 
         def publish(body: object, **options: Any) -> Any:
+            # A TypeScript worker takes no command in a hades format, which has no time.
+            if options.get("serializer") in hades.CONTENT_TYPES and {"json", "application/json"} & {*mailbox.accept}:
+                options["serializer"] = "json"
             return Outgoing.prepare(profile, producer, body, options).sign_and_send(producer, "command")
 
         return original(mailbox, method, *args, producer=Intercepting(producer, publish), **kwargs)

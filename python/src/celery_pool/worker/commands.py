@@ -60,6 +60,7 @@ class CommandGate:
         self._node = node
         self._profile = profile
         self._report = report_of(consumer)
+        self._started = int(time.time() * 1000) / 1000
         self._used: dict[str, float] = {}
         self._dispatch, node.handle_message = node.handle_message, self._receive
         self._handle, node.handle = node.handle, self._answer
@@ -107,6 +108,9 @@ class CommandGate:
         now, signed_at = time.time(), verified.signed_at or 0
         if abs(now - signed_at) > LIFE_SECONDS:
             raise Refusal("too_old", f"It was signed more than {LIFE_SECONDS} s from now; check the clocks")
+        # Used nonces do not outlive the process, and no honest command waits for a worker to start.
+        if signed_at < self._started:
+            raise Refusal("too_old", "It was signed before this worker started; send it again, and check the clocks")
         # Oldest first, near enough.
         while self._used and next(iter(self._used.values())) < now:
             del self._used[next(iter(self._used))]

@@ -47,6 +47,7 @@ class _AmqpQuarantine:
     def __init__(self, app: Any) -> None:
         self._app = app
         self._connection: Any = None
+        self._declared: set[str] = set()
 
     def publish(self, arrival: Arrival, refusal: Refusal) -> None:
         if self._connection is None:
@@ -57,14 +58,16 @@ class _AmqpQuarantine:
         except Exception:
             self._connection.collect()
             self._connection = None
+            self._declared.clear()
             raise
 
     def _publish(self, queue: str, message: Any) -> None:
-        send = partial(self._connection.default_channel.basic_publish, confirm_timeout=30)
-        if self._create(f"{queue}.quarantine", _QUORUM):
+        send = partial(self._connection.default_channel.basic_publish, mandatory=True, confirm_timeout=30)
+        if queue not in self._declared and self._create(f"{queue}.quarantine", _QUORUM):
             # This tells whoever counts the queue's messages to look for a quarantine.
             self._create(f"{queue}.index", {})
             send(amqp.Message(b"", delivery_mode=2), routing_key=f"{queue}.index")
+        self._declared.add(queue)
         send(message, routing_key=f"{queue}.quarantine")
 
     def _create(self, name: str, arguments: dict[str, object]) -> bool:
