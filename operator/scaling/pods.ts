@@ -71,6 +71,17 @@ export function trackPods(
   return { tracks, activity, startSeconds };
 }
 
+/** How long the ready pods have been busy without starting a task, on average. Their tasks take at least that. */
+export function blockedSeconds(tracks: ReadonlyMap<string, PodTrack>, pods: PodReading[]): number {
+  let [sum, count] = [0, 0];
+  for (const { name, phase, report } of pods) {
+    if (phase !== "ready" || report === undefined) continue;
+    if (report.active > 0) sum += Math.max(0, report.at - (tracks.get(name)?.startedTaskAt ?? report.at));
+    count++;
+  }
+  return sum / 1000 / Math.max(1, count);
+}
+
 function newTrack({ phase }: PodReading, now: number, { lastLook, grown }: TrackOptions): PodTrack {
   const isNew = lastLook !== undefined && (phase === "starting" || grown);
   const report = isNew ? blankReport(now) : undefined;
@@ -103,7 +114,8 @@ function addChange(activity: Activity, track: PodTrack, last: PodReport, next: P
     track.unfinishedSeconds = guess;
   }
   // A pod that is short of CPU shows free slots, yet is doing all that it can.
-  activity.occupiedSeconds += started > 0 && options.saturated ? options.concurrency * seconds : occupied;
+  const flatOut = options.saturated && started > 0 && from.processed > 0;
+  activity.occupiedSeconds += flatOut ? options.concurrency * seconds : occupied;
   activity.started += started;
   activity.finished += next.figures ? grown("finished") : Math.max(0, started + slots(from) - slots(next));
   activity.parked += grown("parked");

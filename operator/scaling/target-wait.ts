@@ -2,6 +2,7 @@ import { arrivalRate } from "./arrivals.ts";
 import type { Load } from "./load.ts";
 import type { Memory } from "./memory.ts";
 import type { Observation } from "./observation.ts";
+import { blockedSeconds } from "./pods.ts";
 import { ASSUMED_TASK_SECONDS, meanTaskSeconds } from "./tasks.ts";
 import { counted, duration, figure, largest, type Wish } from "./wish.ts";
 
@@ -31,6 +32,9 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   const learned = meanTaskSeconds(memory.tasks);
   const taskSeconds = learned ?? ASSUMED_TASK_SECONDS;
   const each = `${learned === undefined ? "an assumed" : "about"} ${duration(taskSeconds)} each`;
+  // After a flood of quick tasks, the average is the last to notice slow ones.
+  const blocked = blockedSeconds(memory.pods, observation.pods);
+  const eachWaiting = blocked > taskSeconds ? `at least ${duration(blocked)} each` : each;
   const pods = (slots: number): number => Math.ceil(slots / concurrency - 1e-9);
   // While workers mostly park what they claim, the rest of the queue is probably not due either.
   const { started, parked } = memory.claims;
@@ -48,7 +52,7 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   const backlog = (count: number): Wish => ({
     replicas: count,
     reason: "Backlog",
-    message: `Clearing ${counted(load.ready, "waiting task")} of ${each}, for a target wait of ${duration(targetSeconds)}.`,
+    message: `Clearing ${counted(load.ready, "waiting task")} of ${eachWaiting}, for a target wait of ${duration(targetSeconds)}.`,
   });
   const scheduled: Wish = {
     replicas: pods(dueSoon * Math.min(1, taskSeconds / Math.max(DUE_SOON_SECONDS, targetSeconds))),
@@ -63,7 +67,7 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   // Short tasks need fewer slots than they fill, since they could have taken turns within the target.
   const inUse = running(load.usedSlots * Math.min(1, taskSeconds / targetSeconds));
 
-  const extra = pods(slotsShort(waiting, taskSeconds, targetSeconds, situation));
+  const extra = pods(slotsShort(waiting, Math.max(taskSeconds, blocked), targetSeconds, situation));
   let need = largest(backlog(extra > 0 ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, inUse);
   // A pod is added only when there is a task for it.
   const useful = pods(load.usedSlots + waiting + dueSoon);
@@ -82,10 +86,10 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
 
 /**
  * Slots beyond the average in use, to ride out chance. A queue's wait falls as task time over spare slots; more than
- * the square root of the load, its usual swing, would hardly ever be used.
+ * the square root of the load, its usual swing, would hardly ever be used. A large pool needs an eighth for errors of estimate.
  */
 function spareSlots(busy: number, taskSeconds: number, targetSeconds: number): number {
-  return Math.max(busy / 10, Math.min((8 * taskSeconds) / targetSeconds, Math.sqrt(busy)));
+  return Math.max(busy / 8, Math.min((8 * taskSeconds) / targetSeconds, Math.sqrt(busy)));
 }
 
 /** The slots to add so that the last task now waiting starts in time, beyond those that are ready or on their way. */

@@ -1,6 +1,6 @@
 import type { Activity } from "./pods.ts";
 
-/** Sums over recent tasks. They fade as tasks end and not with time, so a sleeping pool forgets nothing. */
+/** Sums over recent tasks. Time alone never fades them away, so a sleeping pool forgets nothing. */
 export interface TaskTotals {
   started: number;
   finished: number;
@@ -12,7 +12,7 @@ export interface TaskTotals {
 
 /** The sums cover about this many tasks, or this many seconds if that is more. */
 const REMEMBERED_TASKS = 100;
-const REMEMBERED_SECONDS = 3;
+const REMEMBERED_SECONDS = 15;
 /** A stored figure weighs as much as this many tasks. */
 const STORED_TASKS = 10;
 const MIN_TASK_SECONDS = 0.0001;
@@ -26,7 +26,8 @@ export function knownTasks(taskSeconds: number | undefined): TaskTotals {
 }
 
 export function addTasks(totals: TaskTotals, activity: Activity, seconds: number): TaskTotals {
-  const kept = Math.exp(-Math.min(activity.finished / REMEMBERED_TASKS, seconds / REMEMBERED_SECONDS));
+  const room = Math.max(0, REMEMBERED_TASKS - activity.finished) / Math.max(1, totals.finished);
+  const kept = Math.min(1, Math.max(room, Math.exp(-seconds / REMEMBERED_SECONDS)));
   return {
     started: totals.started * kept + activity.started,
     finished: totals.finished * kept + activity.finished,

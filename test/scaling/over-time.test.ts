@@ -39,6 +39,20 @@ test("it follows tasks that turn ten times slower, with no new setting", () => {
   expect(run.p95WaitSeconds).toBeLessThan(5);
 });
 
+test.each(["leases", "python"] as const)(
+  "slow tasks straight after a flood of quick ones get pods, seeing %s",
+  (sight) => {
+    const bins = [
+      { start: 0, seconds: 60, count: 60_000 },
+      { start: 61, seconds: 1, count: 100 },
+    ];
+    const run = play(generateWorkload(bins, { taskSeconds: (at) => (at < 61 ? 0.001 : 60) }), policyWith(), { sight });
+    expect(run.counts[60]).toBeLessThan(10);
+    expect(run.counts[80]).toBeGreaterThan(20);
+    expect(run.maxWaitSeconds).toBeLessThan(45);
+  },
+);
+
 test("a second batch of quick tasks is sized from what the first taught, after a sleep", () => {
   const run = play(generateWorkload(batches(1000, 300, 2), { taskSeconds: 0.02 }));
   expect(run.counts[299]).toBe(0);
