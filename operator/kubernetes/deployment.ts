@@ -60,7 +60,7 @@ function podFor(spec: PoolSpec, worker: WorkerSpec, template: unknown): V1PodSpe
     name: "worker",
     image: worker.image,
     imagePullPolicy: worker.imagePullPolicy,
-    args: workerArguments(spec, worker, "$(CELERY_POD_NAME)"),
+    args: workerArguments({ ...spec, queues: spec.queues.map(escaped) }, worker, "$(CELERY_POD_NAME)"),
     env: overlay([{ name: "HOME", value: "/tmp" }], worker.env, "env"),
     envFrom: worker.envFrom,
     resources: worker.resources as V1Container["resources"],
@@ -126,9 +126,13 @@ function connectionVariables(spec: ConnectionSpec, urlName: string, optionsName:
   ];
 }
 
-// The kubelet would read `$(NAME)` and `$$` in a value.
 function literal(name: string, value: string): V1EnvVar {
-  return { name, value: value.replaceAll("$", () => "$$") };
+  return { name, value: escaped(value) };
+}
+
+// The kubelet would read `$(NAME)` and `$$` in a variable or an argument.
+function escaped(text: string): string {
+  return text.replaceAll("$", () => "$$");
 }
 
 function mountsFor({

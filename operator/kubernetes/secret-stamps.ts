@@ -18,8 +18,8 @@ export function secretVersions({ secrets }: Pick<Scene, "secrets">): string {
  * hash would let a weak password be guessed; the values themselves are compared here, in memory.
  */
 export class SecretStamps {
-  /** The values at the versions that the Deployment is marked with. */
-  #marked: string | undefined;
+  /** By versions: those that the Deployment is marked with, and the latest. */
+  readonly #values = new Map<string, string>();
 
   stamps(scene: Scene, live: DeploymentView | undefined): { deployment: string; pods: string } {
     const seen = live?.annotations[SECRET_VERSIONS] ?? "";
@@ -36,8 +36,9 @@ export class SecretStamps {
           .map(([key, value]) => [key, value.toString("base64")]),
       ),
     );
-    if (versions === seen || live === undefined) this.#marked = values;
-    const same = this.#marked === values && live !== undefined;
+    this.#values.set(versions, values);
+    for (const old of this.#values.keys()) if (old !== seen && old !== versions) this.#values.delete(old);
+    const same = live !== undefined && this.#values.get(seen) === values;
     return { deployment: versions, pods: same ? rolled : versions };
   }
 }

@@ -13,8 +13,9 @@ import {
 } from "./fields.ts";
 
 export const DEFAULT_CONCURRENCY = 4;
+const DEFAULT_LIMITS = { minReplicas: 0, maxReplicas: 10 };
 const MAX_REPLICAS = 10_000;
-const URL_WITH_PASSWORD = "://[^/@:;]*:[^;]*@|[?&]password=";
+const URL_WITH_PASSWORD = "://[^/@:]*:[^/]*@|://[^/@:;]*:[^;]*@|[?&]password=";
 
 const connection = ruled(
   z.strictObject({
@@ -120,8 +121,13 @@ const signing = z.strictObject({
 
 const scaling = ruled(
   z.strictObject({
-    minReplicas: z.int().min(0).max(MAX_REPLICAS).default(0).describe("The fewest pods. At 0 an idle pool sleeps."),
-    maxReplicas: z.int().min(1).max(MAX_REPLICAS).default(10).describe("The most pods."),
+    minReplicas: z
+      .int()
+      .min(0)
+      .max(MAX_REPLICAS)
+      .default(DEFAULT_LIMITS.minReplicas)
+      .describe("The fewest pods. At 0 an idle pool sleeps."),
+    maxReplicas: z.int().min(1).max(MAX_REPLICAS).default(DEFAULT_LIMITS.maxReplicas).describe("The most pods."),
     targetWait: duration
       .optional()
       .describe(
@@ -169,7 +175,9 @@ export const specSchema = ruled(
       .optional()
       .describe(`Tasks that one pod runs at once. ${DEFAULT_CONCURRENCY} unless set; with targetRef it must be given.`),
     broker: connection.describe("The Redis or RabbitMQ that holds the queues."),
-    resultBackend: connection.optional().describe("Where workers store results. The operator never connects to it."),
+    resultBackend: connection
+      .optional()
+      .describe("Where workers store results, with the same fields as broker. The operator never connects to it."),
     worker: worker.optional().describe("The pods to run. The operator owns a Deployment named after the pool."),
     targetRef: z
       .strictObject({
@@ -180,7 +188,7 @@ export const specSchema = ruled(
       .optional()
       .describe("Instead of worker: scale a Deployment of Celery workers that exists, Python ones too."),
     signing: signing.optional().describe("Which tasks the workers trust, and how they sign their own."),
-    scaling: scaling.prefault({}).describe("How many pods there may be, and what sets their number."),
+    scaling: scaling.default(DEFAULT_LIMITS).describe("How many pods there may be, and what sets their number."),
     suspend: z.boolean().default(false).describe("Hold the count where it is, so that it can be set by hand."),
   }),
   exactlyOne(

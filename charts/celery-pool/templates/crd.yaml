@@ -132,7 +132,7 @@ spec:
                       minLength: 1
                       maxLength: 2048
                       x-kubernetes-validations:
-                        - rule: "!self.matches('://[^/@:;]*:[^;]*@|[?&]password=')"
+                        - rule: "!self.matches('://[^/@:]*:[^/]*@|://[^/@:;]*:[^;]*@|[?&]password=')"
                           message: anyone who can read the pool could read this password; put the URL in a Secret and use secretKeyRef
                     secretKeyRef:
                       description: Where the URL is kept. A change reaches the operator and its pods without a restart by hand.
@@ -174,7 +174,7 @@ spec:
                         - rule: self.matches('^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$')
                           message: "give the name of an object in the pool's own namespace: lower-case letters, digits, dashes and dots"
                 resultBackend:
-                  description: Where workers store results. The operator never connects to it.
+                  description: Where workers store results, with the same fields as broker. The operator never connects to it.
                   type: object
                   x-kubernetes-validations:
                     - rule: has(self.url) != has(self.secretKeyRef)
@@ -190,7 +190,7 @@ spec:
                       minLength: 1
                       maxLength: 2048
                       x-kubernetes-validations:
-                        - rule: "!self.matches('://[^/@:;]*:[^;]*@|[?&]password=')"
+                        - rule: "!self.matches('://[^/@:]*:[^/]*@|://[^/@:;]*:[^;]*@|[?&]password=')"
                           message: anyone who can read the pool could read this password; put the URL in a Secret and use secretKeyRef
                     secretKeyRef:
                       description: Where the URL is kept. A change reaches the operator and its pods without a restart by hand.
@@ -409,8 +409,10 @@ spec:
                         - rule: self.matches('^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$')
                           message: "give the name of an object in the pool's own namespace: lower-case letters, digits, dashes and dots"
                 scaling:
+                  default:
+                    minReplicas: 0
+                    maxReplicas: 10
                   description: How many pods there may be, and what sets their number.
-                  default: {}
                   type: object
                   x-kubernetes-validations:
                     - rule: self.minReplicas <= self.maxReplicas
