@@ -30,6 +30,7 @@ export class Custody implements Keeper {
   #arrived: AmqpDelivery[] = [];
   readonly #handed = new Set<AmqpDelivery>();
   readonly #moving = new Map<AmqpDelivery, { done: Promise<void>; giveUp(): void }>();
+  readonly #departures: { tag: number; start(): void }[] = [];
   #acked: Promise<void> | undefined;
   #limit: number;
   #handOverDue = false;
@@ -97,13 +98,21 @@ export class Custody implements Keeper {
     let giveUp = (): void => {};
     const done = new Promise<void>((resolve) => {
       giveUp = resolve;
-      void this.#copy(delivery, destination, note).then(resolve);
+      const start = (): void => void this.#copy(delivery, destination, note).then(resolve);
+      if (this.#departures.push({ tag: delivery.claim.arrival.fields.deliveryTag, start }) === 1) this.#departSoon();
     }).then(() => {
       this.#moving.delete(delivery);
       return this.#ended ? undefined : this.remove(delivery);
     });
     this.#moving.set(delivery, { done, giveUp });
     return done;
+  }
+
+  // What is given back together keeps the order in which it came.
+  #departSoon(): void {
+    setImmediate(() => {
+      for (const { start } of this.#departures.splice(0).sort((one, other) => one.tag - other.tag)) start();
+    });
   }
 
   async #copy({ claim, queue }: AmqpDelivery, destination: Destination, note: Note): Promise<void> {

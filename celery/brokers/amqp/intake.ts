@@ -7,7 +7,7 @@ import type { Session } from "./session.ts";
 
 /** How often a full window is checked for a stall, and a shared one for lanes that have filled or emptied. */
 const REVIEW_MS = 100;
-/** How long deliveries that an acknowledgement has set off may take to arrive. */
+/** How long deliveries that an acknowledgement or a new subscription has set off may take to arrive. */
 const SETTLING_MS = 20;
 /** How many messages may be on their way to other queues beside the window. */
 const MAX_LEAVING = 256;
@@ -41,6 +41,7 @@ export class Intake {
   #prefetch = 0;
   #stalled = false;
   #settledAt = 0;
+  #creditedAt = 0;
   #review: NodeJS.Timeout | undefined;
   #pumping: Promise<void> | undefined;
   #onQuiet: (() => void)[] = [];
@@ -136,7 +137,8 @@ export class Intake {
 
   async #take(lane: Lane): Promise<void> {
     const arrival = await this.#channel.get(lane.name);
-    lane.busy = arrival !== false && arrival.fields.messageCount > 0;
+    lane.backlog = arrival === false ? 0 : arrival.fields.messageCount;
+    lane.busy = lane.backlog > 0;
     if (!lane.busy) lane.emptyAt = performance.now();
     if (arrival === false) return;
     this.#lanes.served(lane.queue);
@@ -148,14 +150,21 @@ export class Intake {
     this.#prefetch = credit;
     const tap: Tap = { lane, credit, doorbell, tag: "", held: 0, open: true };
     lane.taps.push(tap);
+    if (!doorbell) {
+      lane.backlog -= credit;
+      this.#lanes.served(lane.queue);
+      this.#creditedAt = performance.now();
+    }
     tap.tag = (await this.#channel.consume(lane.name, (arrival) => this.#pushed(arrival, tap))).consumerTag;
   }
 
   async #close(taps: Tap[]): Promise<void> {
     // A quorum queue takes back what reaches a closed subscription, and marks it as redelivered.
     const flowing = (): boolean => taps.some((tap) => !tap.doorbell && tap.held < tap.credit);
-    while (flowing() && performance.now() - this.#settledAt < SETTLING_MS) await sleep(1);
+    const quietAt = Math.max(this.#settledAt, this.#creditedAt) + SETTLING_MS;
+    while (flowing() && performance.now() < quietAt) await sleep(1);
     for (const tap of taps) {
+      if (tap.held < tap.credit) tap.lane.backlog = 0;
       if (tap.open) await this.#channel.cancel(tap.tag);
       this.#forget(tap);
     }

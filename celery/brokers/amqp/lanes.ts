@@ -5,6 +5,9 @@ import { resumeQueue } from "./names.ts";
 const STREAM_READ_AHEAD = 16;
 /** A lane that was empty is not asked again sooner, so that many empty queues do not slow a full one. */
 const EMPTY_FOR_MS = 10;
+/** A subscription that is closed at once takes three round trips, and so pays from this many messages. */
+const MIN_BATCH = 4;
+const MAX_BATCH = 200;
 const MAX_PREFETCH = 65_535;
 
 /** A subscription. Its prefetch cannot change, so a lane's share grows and shrinks by opening and closing these. */
@@ -26,6 +29,8 @@ export interface Lane {
   taps: Tap[];
   /** Thought to have messages waiting. */
   busy: boolean;
+  /** How many were waiting when it was last asked for one, less those taken since. */
+  backlog: number;
   emptyAt: number;
   /** No longer wanted. It stays until its taps are closed. */
   dropped: boolean;
@@ -46,7 +51,7 @@ export interface Situation {
 
 /**
  * Decides what to ask of RabbitMQ next. Its prefetch is per subscription and fixed, while our window spans queues and
- * changes. So a small window takes messages one by one from each queue in turn, and a large one is shared out.
+ * changes. So a small window takes what fits from each queue in turn, and a large one is shared out.
  */
 export class Lanes {
   all: Lane[] = [];
@@ -55,7 +60,7 @@ export class Lanes {
     for (const lane of this.all) lane.dropped = !queues.includes(lane.queue);
     for (const queue of queues) {
       if (this.all.some((lane) => lane.queue === queue)) continue;
-      const blank = { queue, emptyAt: Number.NEGATIVE_INFINITY, dropped: false };
+      const blank = { queue, backlog: 0, emptyAt: Number.NEGATIVE_INFINITY, dropped: false };
       this.all.push(
         { ...blank, name: resumeQueue(queue), resume: true, busy: false, taps: [] },
         { ...blank, name: queue, resume: false, busy: true, taps: [] },
@@ -84,18 +89,25 @@ export class Lanes {
   }
 
   #rotate({ window, held, leaving, now }: Situation): Step | undefined {
-    const full = held - leaving >= window.slots + window.readAhead;
+    const free = window.slots + window.readAhead - held + leaving;
+    const full = free <= 0;
     // Closing a quorum queue's doorbell costs a write to disk, so the resume lane's stays until the window stalls.
     const spent = this.#closing(({ doorbell, lane }) => !doorbell || lane.busy || (full && !lane.resume));
     if (spent || full) return spent;
     let unwatched: Lane | undefined;
     for (const lane of this.all) {
       if (lane.taps.length > 0) continue;
+      const credit = lane.busy ? Math.min(lane.backlog, this.#fairPart(free), MAX_BATCH) : 0;
+      if (credit >= MIN_BATCH) return { open: lane, credit, doorbell: false };
       if (lane.busy || now - lane.emptyAt > EMPTY_FOR_MS) return { take: lane };
       if (lane.resume) return { open: lane, credit: 1, doorbell: true };
       unwatched ??= lane;
     }
     return unwatched && { open: unwatched, credit: 1, doorbell: true };
+  }
+
+  #fairPart(free: number): number {
+    return Math.floor(free / this.all.reduce((count, lane) => count + (lane.busy ? 1 : 0), 0));
   }
 
   #share({ window, held }: Situation): Step | undefined {
