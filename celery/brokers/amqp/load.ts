@@ -8,6 +8,8 @@ const SLOW_REQUESTS_PER_SECOND = 1000;
 const SLOW_COUNTS_MS = 10_000;
 /** A missing index is looked for this often: at every reading at first, then by whether the queue is in use. */
 const EAGER_MISSES = 10;
+/** A miss takes as long as this many requests. */
+const MISS_COST = 20;
 const ACTIVE_SEARCH_MS = 5000;
 const IDLE_SEARCH_MS = 60_000;
 /** In case a worker died between making a queue and announcing it. */
@@ -55,7 +57,7 @@ export class LoadReader {
     const resume = survey && (await errands.look(resumeQueue(queue)));
     const work = await errands.look(queue);
     const counts = `${work?.messageCount} ${work?.consumerCount}`;
-    memory.active ||= counts !== memory.counts;
+    memory.active ||= memory.counts !== "" && counts !== memory.counts;
     memory.counts = counts;
     const stages = survey?.stages ?? [];
     return {
@@ -71,9 +73,7 @@ export class LoadReader {
   async #survey(errands: Errands, queue: string, memory: Memory): Promise<Survey | undefined> {
     const now = performance.now();
     const known = memory.survey;
-    if (known === undefined && memory.misses >= EAGER_MISSES) {
-      if (now - memory.missedAt < (memory.active ? ACTIVE_SEARCH_MS : IDLE_SEARCH_MS)) return undefined;
-    }
+    if (known === undefined && memory.misses > 0 && !this.#searchesAgain(memory, now)) return undefined;
     if (known && !this.#afford(known.stages.length + 2) && now - known.countedAt < SLOW_COUNTS_MS) {
       const final = STAGES[0];
       if (final && known.stages.length > 0) known.stages[0] = await count(errands, delayQueue(queue, final.name));
@@ -87,6 +87,12 @@ export class LoadReader {
     const current = known?.index === index && now - known.at < RESURVEY_MS;
     memory.survey = await (current ? recount(errands, queue, known) : search(errands, queue, index, known));
     return memory.survey;
+  }
+
+  #searchesAgain({ misses, missedAt, active }: Memory, now: number): boolean {
+    const waited = now - missedAt;
+    if (waited > (active ? ACTIVE_SEARCH_MS : 2 * IDLE_SEARCH_MS)) return true;
+    return (misses < EAGER_MISSES || waited > IDLE_SEARCH_MS) && this.#afford(MISS_COST);
   }
 
   #afford(requests: number): boolean {

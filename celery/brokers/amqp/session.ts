@@ -4,7 +4,6 @@ import { Link } from "../../connection/link.ts";
 import type { ConnectionContext } from "../../connection/options.ts";
 import { type Endpoint, socketOptions, type Target } from "../../connection/target.ts";
 import { ConfigError, messageOf } from "../../errors.ts";
-import { joinWrites, limitMessages } from "./driver-hooks.ts";
 import { Errands } from "./errands.ts";
 
 const HEARTBEAT_SECONDS = 10;
@@ -83,7 +82,6 @@ export function sessionLink({ target, context, purpose }: Dialling, name: string
     open: async (endpoint, lost, signal) => {
       const model = await dial(endpoint, context, name, signal);
       const session = new Session(model, lost);
-      joinWrites(model);
       if (context.untrusted) limitMessages(model, context.untrusted.maxReplyBytes);
       model.on("blocked", (reason) => context.log?.warn({ reason }, "RabbitMQ has blocked publishing"));
       model.on("unblocked", () => context.log?.info({}, "RabbitMQ accepts messages again"));
@@ -137,4 +135,14 @@ function explained(error: unknown): unknown {
     return new ConfigError(`TLS failed (${text.trim()}); check the CA, the host name and the client certificate`);
   }
   return error;
+}
+
+/** amqplib buffers a body of any size and has no setting against it, so this looks at the size that is announced. */
+function limitMessages(model: ChannelModel, maxBytes: number): void {
+  const connection = model.connection as unknown as { accept(frame: { size?: number }): void };
+  const accept = connection.accept.bind(connection);
+  connection.accept = (frame) => {
+    if ((frame.size ?? 0) > maxBytes) throw new Error(`a message is over the limit of ${maxBytes} bytes`);
+    accept(frame);
+  };
 }
