@@ -23,6 +23,8 @@ export class CeleryError extends Error {
 /** Wrong usage or settings. The command line exits with 2. */
 export class ConfigError extends CeleryError {
   override name = "ConfigError";
+  /** True when a server turned the settings down, which a change on its side may mend. */
+  unreachable = false;
 }
 
 /** The broker or the result backend could not be reached, or did not answer in time. Trying again may help. */

@@ -20,9 +20,9 @@ export function routeOf(options: WireObject, settings: AppSettings): Route {
     const key = routingKey ?? (named && bindingOf(named, settings).routingKey) ?? "";
     return { exchange: { name: exchange, type }, routingKey: key, queue: named };
   }
+  const queue = named || (exchange === "" && routingKey) || settings.defaultQueue;
   // A mandatory message is meant to come back when its queue is missing.
-  if (exchange === "" && routingKey && !named) return { routingKey, queue: options.mandatory ? undefined : routingKey };
-  const queue = named || settings.defaultQueue;
+  if (exchange === "") return { routingKey: queue, queue: options.mandatory && !named ? undefined : queue };
   const binding = settings.queues.has(queue) ? bindingOf(queue, settings) : undefined;
   if (!binding || binding.exchange?.type === "direct") return { routingKey: queue, queue };
   return routingKey === undefined ? binding : { exchange: binding.exchange, routingKey };

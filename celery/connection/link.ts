@@ -95,7 +95,7 @@ export class Link<T> {
     if (this.closed) return new ConnectionError(`The connection to ${purpose} has been closed`);
     const cause = this.#cause === undefined ? "no answer yet" : messageOf(this.#cause);
     return this.#cause instanceof ConfigError
-      ? new ConfigError(`Cannot use ${purpose} at ${target.address}: ${cause}`)
+      ? Object.assign(new ConfigError(`Cannot use ${purpose} at ${target.address}: ${cause}`), { unreachable: true })
       : new ConnectionError(
           `Cannot reach ${purpose} at ${target.address} (${cause}); check that it is running and that the URL is right`,
         );

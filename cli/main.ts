@@ -1,0 +1,11 @@
+#!/usr/bin/env node
+import module from "node:module";
+
+// Before the rest loads, so that a second start skips compiling it. Node 20 has no such cache.
+(module as { enableCompileCache?(): void }).enableCompileCache?.();
+
+const { run } = await import("./program.ts");
+const status = await run(process.argv);
+// A task module may leave timers or sockets open, so the process is ended, but only once a pipe has taken all output.
+await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write("", done))));
+process.exit(status);

@@ -1,0 +1,58 @@
+// The entry of the thread that holds every connection, lease and probe, so that task code can block none of them.
+import { type MessagePort, parentPort, workerData } from "node:worker_threads";
+import type { AppSettings } from "../celery/client/settings.ts";
+import { CeleryError, ConfigError } from "../celery/errors.ts";
+import { createLog } from "../celery/log.ts";
+import type { TaskProfile } from "../celery/tasks/options.ts";
+import { Tickets } from "./execute/tickets.ts";
+import { Lifecycle } from "./lifecycle.ts";
+import { assemble } from "./parts.ts";
+import type { WorkerSettings } from "./settings.ts";
+
+export interface ThreadData {
+  settings: WorkerSettings;
+  execArgv: string[];
+  /** Leads to the runner. */
+  port: MessagePort;
+  memory: SharedArrayBuffer;
+}
+
+export type ToThread =
+  | { type: "start"; app: AppSettings; profiles: TaskProfile[]; overridden: { option: string; by: string }[] }
+  | { type: "signal"; signal: string };
+
+export type FromThread = { type: "stopped" } | { type: "failed"; message: string; wrongSettings: boolean };
+
+/** After this, a main thread that is still blocked is not waited for. */
+const BLOCKED_EXIT_MS = 2000;
+
+const { settings, execArgv, port, memory } = workerData as ThreadData;
+const log = createLog(settings.logLevel);
+const tickets = new Tickets(memory);
+const early: string[] = [];
+let lifecycle: Lifecycle | undefined;
+
+async function run({ app, profiles, overridden }: Extract<ToThread, { type: "start" }>): Promise<FromThread> {
+  try {
+    for (const { option, by } of overridden) log.warn({ option, by }, "an option in the code is overridden");
+    lifecycle = new Lifecycle(await assemble({ settings, app, profiles, execArgv, port, tickets, log }));
+    for (const signal of early) lifecycle.stop(signal);
+    await lifecycle.run();
+  } catch (error) {
+    if (!(error instanceof CeleryError)) throw error;
+    return { type: "failed", message: error.message, wrongSettings: error instanceof ConfigError };
+  }
+  const stoppedAt = Date.now();
+  setTimeout(() => {
+    if (tickets.lastBeat >= stoppedAt) return;
+    log.error("a task that was given up still blocks the process, which is now killed");
+    process.kill(process.pid, "SIGKILL");
+  }, BLOCKED_EXIT_MS);
+  return { type: "stopped" };
+}
+
+parentPort?.on("message", (message: ToThread) => {
+  if (message.type === "start") void run(message).then((end) => parentPort?.postMessage(end));
+  else if (lifecycle) lifecycle.stop(message.signal);
+  else early.push(message.signal);
+});

@@ -1,0 +1,58 @@
+import { extname } from "node:path";
+import { MessageChannel, Worker } from "node:worker_threads";
+import { CeleryError, ConfigError } from "../celery/errors.ts";
+import type { FromThread, ThreadData, ToThread } from "./connection-thread.ts";
+import type { ToRunner } from "./execute/protocol.ts";
+import { BEAT_MS, Tickets } from "./execute/tickets.ts";
+import type { WorkerSettings } from "./settings.ts";
+
+const THREAD = new URL(`./connection-thread${extname(import.meta.url)}`, import.meta.url);
+
+/** Runs a worker until it is told to stop. Tasks run on this thread, and all the rest on a second one. */
+export async function runWorker(settings: WorkerSettings): Promise<void> {
+  const { port1: runnerPort, port2: port } = new MessageChannel();
+  const tickets = new Tickets();
+  const execArgv = process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
+  const workerData: ThreadData = { settings, execArgv, port, memory: tickets.memory };
+  // Started first, so that the two threads load their code side by side.
+  const thread = new Worker(THREAD, { workerData, transferList: [port], execArgv: [] });
+  const tell = (message: ToThread): void => thread.postMessage(message);
+  const ended = new Promise<FromThread | Error>((resolve) => thread.once("message", resolve).once("error", resolve));
+  let started = false;
+  for (const signal of ["SIGTERM", "SIGINT"]) {
+    // Before the start nothing is held, and a module that hangs while it loads should not hold up a stop.
+    process.on(signal, () => (started ? tell({ type: "signal", signal }) : process.exit(0)));
+  }
+  // Under `--watch`, this means that the watcher was killed.
+  if (process.connected) process.on("disconnect", () => process.kill(process.pid, "SIGTERM"));
+
+  const [{ openTaskProcess }, { Runner }] = await Promise.all([
+    import("./execute/task-process.ts"),
+    import("./execute/runner.ts"),
+  ]);
+  const tasks = await openTaskProcess(settings);
+  if (settings.pool === "async") await tasks.start();
+  const { registry } = tasks.state;
+  const send = runnerPort.postMessage.bind(runnerPort);
+  const runner = new Runner({
+    registry,
+    node: settings.node,
+    slots: settings.concurrency,
+    tickets,
+    log: tasks.log,
+    send,
+  });
+  runnerPort.on("message", (message: ToRunner) => runner.receive(message));
+  tickets.beat();
+  setInterval(() => tickets.beat(), BEAT_MS);
+  const profiles = [...registry.tasks.values()].map(({ profile }) => profile);
+  tell({ type: "start", app: tasks.app, profiles, overridden: tasks.overridden });
+  started = true;
+
+  const end = await ended;
+  tickets.beat();
+  // Without that thread the leases lapse, so the tasks here must end at once.
+  if (end instanceof Error) throw end;
+  await tasks.close();
+  if (end.type === "failed") throw new (end.wrongSettings ? ConfigError : CeleryError)(end.message);
+}
