@@ -64,7 +64,6 @@ export async function runDev(path: string, options: DevOptions, cli: string): Pr
   } finally {
     await redis?.stop();
     rmSync(scratch, { recursive: true, force: true });
-    stops.close();
   }
   emit({ event: "stopped" });
 }

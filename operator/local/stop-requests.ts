@@ -2,7 +2,7 @@ const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /** npm passes Ctrl-C on to a child that the terminal has signalled already, which is not a second press. */
 const ECHO_MS = 300;
 
-/** The ways that a run is asked to end: a signal, a closed output, or a failure. */
+/** The ways that a run is asked to end: a signal, a closed output, or a failure. It listens until the exit. */
 export class StopRequests {
   /** Rejects if the first request is a failure. */
   readonly first: Promise<void>;
@@ -29,10 +29,6 @@ export class StopRequests {
 
   fail(error: Error): void {
     this.#settle(error);
-  }
-
-  close(): void {
-    for (const signal of SIGNALS) process.off(signal, this.#onSignal);
   }
 
   readonly #onSignal = (signal: NodeJS.Signals): void => {

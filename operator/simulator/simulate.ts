@@ -83,7 +83,7 @@ function brokerKind({ pool, secrets }: Manifest): Scenario["broker"] {
 function describeTrace(name: string, trace: Trace, taskSeconds: number): string {
   const rows = `${VALUE_WORDS[trace.values]} in rows of ${duration(trace.binSeconds)}`;
   const blank = trace.blankRows > 0 ? `; ${counted(trace.blankRows, "row")} without a number added none` : "";
-  return `Trace ${name}: ${whole(trace.tasks)} tasks of about ${duration(taskSeconds)} over ${duration(trace.seconds)}, read as ${rows}${blank}.`;
+  return `Trace ${name}: ${whole(trace.tasks)} task${trace.tasks === 1 ? "" : "s"} of about ${duration(taskSeconds)} over ${duration(trace.seconds)}, read as ${rows}${blank}.`;
 }
 
 function describePool(name: string, { policy, podStartSeconds, broker }: Scenario): string {

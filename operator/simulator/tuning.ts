@@ -12,7 +12,7 @@ export interface Trial {
 /** One value's index on each axis. */
 type Position = number[];
 
-/** Tasks and seconds to replay in all, which keeps a sweep to about ten seconds. */
+/** Tasks and seconds to replay in all, which keeps a sweep of a long trace short. */
 const EFFORT = 4e7;
 const MIN_TRIALS = 16;
 const MAX_TRIALS = 250;
