@@ -3,7 +3,7 @@ export { GroupResult } from "./canvas/group-result.ts";
 export type { Signature } from "./canvas/signature.ts";
 export type { SignatureOptions } from "./canvas/task-signatures.ts";
 export { Celery } from "./client/app.ts";
-export { AsyncResult } from "./client/async-result.ts";
+export { AsyncResult, type GetOptions, type Progress } from "./client/async-result.ts";
 export type { CallOptions, RoutingOptions } from "./client/call-options.ts";
 export type { CeleryOptions } from "./client/options.ts";
 export type { ConsumeOptions, PublishOptions, ReceivedMessage, Subscription } from "./client/plain-messages.ts";
@@ -11,6 +11,8 @@ export { RemoteTaskError } from "./client/remote-task-error.ts";
 export type { SendOptions } from "./client/send-task.ts";
 export type { Task } from "./client/task.ts";
 export type { TlsOptions, TransportOptions } from "./connection/options.ts";
+export type { Control, ControlOptions, Replies, RevokeOptions } from "./control/control.ts";
+export type { ActiveQueue, Answer, ScheduledTask, TaskInfo, WorkerStats } from "./control/replies.ts";
 export {
   CeleryError,
   ConfigError,

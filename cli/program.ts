@@ -2,19 +2,37 @@ import { Command, CommanderError } from "commander";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import { VERSION } from "../celery/version.ts";
 import * as call from "./commands/call.ts";
+import * as control from "./commands/control.ts";
 import * as dev from "./commands/dev.ts";
 import * as handBack from "./commands/hand-back.ts";
 import * as init from "./commands/init.ts";
+import * as inspect from "./commands/inspect.ts";
 import * as keygen from "./commands/keygen.ts";
 import * as operator from "./commands/operator.ts";
 import * as quarantine from "./commands/quarantine.ts";
 import * as queues from "./commands/queues.ts";
 import * as result from "./commands/result.ts";
 import * as simulate from "./commands/simulate.ts";
+import * as status from "./commands/status.ts";
 import * as worker from "./commands/worker.ts";
 import { plain } from "./output.ts";
 
-const COMMANDS = [init, worker, dev, operator, keygen, call, result, queues, quarantine, handBack, simulate];
+const COMMANDS = [
+  init,
+  worker,
+  dev,
+  operator,
+  keygen,
+  call,
+  result,
+  status,
+  inspect,
+  control,
+  queues,
+  quarantine,
+  handBack,
+  simulate,
+];
 
 export function createProgram(): Command {
   const program = new Command("celery-pool")

@@ -5,6 +5,7 @@ import { messageOf } from "../celery/errors.ts";
 import type { MonitoringServer } from "../celery/monitoring/server.ts";
 import { setLongTimeout } from "../celery/settings/long-timeout.ts";
 import { VERSION } from "../celery/version.ts";
+import { RemoteControl } from "./control/remote-control.ts";
 import type { WorkerParts } from "./parts.ts";
 import { Heartbeats } from "./report/heartbeats.ts";
 import { warnAtStart } from "./report/start-warnings.ts";
@@ -18,6 +19,7 @@ export class Lifecycle {
   consumer: Consumer | undefined;
   readonly heartbeats: Heartbeats;
   readonly #parts: WorkerParts;
+  readonly #control: RemoteControl;
   #wake: () => void = () => {};
 
   constructor(parts: WorkerParts) {
@@ -27,6 +29,12 @@ export class Lifecycle {
       const { finished, busySeconds, parked } = reporter.totals;
       const now = { slots: slots.size, active: slots.active.length, held: pipeline.held, draining: admission.closed };
       return { ...now, finished, busySeconds, parked };
+    });
+    this.#control = new RemoteControl({
+      parts,
+      consumer: () => this.consumer,
+      sendHeartbeat: () => this.heartbeats.send(),
+      stop: (cause) => this.stop(cause),
     });
     pipeline.onIdle = () => {
       this.heartbeats.hurry();
@@ -46,6 +54,7 @@ export class Lifecycle {
         ? undefined
         : await (await import("./report/monitoring.ts")).monitor(this.#parts, port, queues, () => this.consumer);
     warnAtStart(this.#parts);
+    await this.#control.start();
     if (this.state === "starting") {
       const onDeliveries = pipeline.take.bind(pipeline);
       const consumer = client.broker.consume({ node: settings.node, queues, window: window.current, onDeliveries });
@@ -74,7 +83,8 @@ export class Lifecycle {
     for (let pause = 2; !consumer.ready && this.state === "starting"; pause = Math.min(100, pause * 1.2)) {
       await sleep(pause);
     }
-    await Promise.all(consumer.queues.map((queue) => this.#bind(queue)));
+    const listening = this.state === "starting" ? within(LAST_STEP_MS, this.#control.listening()) : undefined;
+    await Promise.all([listening, ...consumer.queues.map((queue) => this.#bind(queue))]);
     if (this.state !== "starting") return;
     this.state = "running";
     this.heartbeats.start();
@@ -122,7 +132,9 @@ export class Lifecycle {
     const { client, events, slots, log } = this.#parts;
     this.state = "stopped";
     this.heartbeats.stop();
-    const disconnect = Promise.all([this.consumer?.close(), events.flush()]).then(() => client.connections.close());
+    const disconnect = Promise.all([this.consumer?.close(), events.flush(), this.#control.close()]).then(() =>
+      client.connections.close(),
+    );
     await Promise.all([within(LAST_STEP_MS, disconnect), slots.pools.main.close(), slots.pools.isolation.close()]);
     await server?.close();
     log.info("stopped");

@@ -43,6 +43,7 @@ export class WorkerMetrics {
     "Messages that ran under audit and that enforce would refuse",
     ["queue", "reason"],
   );
+  readonly #refusedCommands = this.#counter("commands_refused_total", "Commands that were refused", ["reason"]);
   readonly #signatures = this.#counter("signatures_total", "Tasks whose signature verified, by key", ["key"]);
   readonly #keyExpiry = this.#gauge("trusted_key_expiry_timestamp_seconds", "When a trusted key expires", ["key"]);
   readonly #gauges: [Gauge, (readings: Readings) => number | boolean][] = [
@@ -99,6 +100,10 @@ export class WorkerMetrics {
 
   quarantined(queue: string, reason: RefusalReason): void {
     this.#quarantined.inc({ queue, reason });
+  }
+
+  commandRefused(reason: RefusalReason): void {
+    this.#refusedCommands.inc({ reason });
   }
 
   objected(queue: string, reason: RefusalReason): void {

@@ -43,12 +43,13 @@ export class Pipeline {
         continue;
       }
       const fate = admission.onSight(claim);
-      if (fate) void this.#carry(claim, fate);
+      // One that is to be parked is looked up too, or its stored revocation could lapse while it waits.
+      if (fate && fate.kind !== "park") void this.#carry(claim, fate);
       else candidates.push(claim);
     }
     const asking = candidates.length > 0 ? admission.onRecord(candidates) : undefined;
     const onRecord = asking && (await asking);
-    candidates.forEach((claim, at) => void this.#carry(claim, onRecord?.[at]));
+    candidates.forEach((claim, at) => void this.#carry(claim, onRecord?.[at] ?? admission.onSight(claim)));
   }
 
   #verifyAndDecode(delivery: Delivery): Claim | Refusal {

@@ -1,5 +1,6 @@
-import type { ResultBackend } from "../backends/backend.ts";
 import { AsyncResult, type GetOptions } from "../client/async-result.ts";
+import type { ResultSource } from "../client/result-source.ts";
+import type { RevokeOptions } from "../control/control.ts";
 import { inBatches, workflowStoreOf } from "./launch.ts";
 import { type ResultTree, readResultTuple, writeResultTuple } from "./result-tree.ts";
 
@@ -13,14 +14,13 @@ export class GroupResult<T = unknown[]> {
   /** The step before this one in a chain. */
   readonly parent: PendingResult | undefined;
 
-  readonly #backend: () => ResultBackend;
+  readonly #source: ResultSource;
 
-  /** `backend` throws a ConfigError when there is none. */
-  constructor(id: string, results: readonly PendingResult[], backend: () => ResultBackend, parent?: PendingResult) {
+  constructor(id: string, results: readonly PendingResult[], source: ResultSource, parent?: PendingResult) {
     this.id = id;
     this.results = results;
     this.parent = parent;
-    this.#backend = backend;
+    this.#source = source;
   }
 
   /** Waits for every member's return value. Rejects with a RemoteTaskError as soon as one has failed. */
@@ -65,14 +65,21 @@ export class GroupResult<T = unknown[]> {
     return (await inBatches(this.results, succeeded)).filter(Boolean).length;
   }
 
+  /** Revokes every member. */
+  revoke(options?: RevokeOptions): Promise<void> {
+    const ids = (pending: PendingResult): string[] =>
+      pending instanceof GroupResult ? pending.results.flatMap(ids) : [pending.id];
+    return this.#source.revoke(ids(this), options);
+  }
+
   /** Keeps the list of members under the group's id, for `app.restoreGroup` or Python's `GroupResult.restore`. */
   async save(): Promise<void> {
-    await workflowStoreOf(this.#backend(), "A saved group").saveGroup(this.id, writeResultTuple(treeOf(this)));
+    await workflowStoreOf(this.#source.backend(), "A saved group").saveGroup(this.id, writeResultTuple(treeOf(this)));
   }
 
   /** Deletes what `save` kept. The members' results stay. */
   async delete(): Promise<void> {
-    await workflowStoreOf(this.#backend(), "A saved group").deleteGroup(this.id);
+    await workflowStoreOf(this.#source.backend(), "A saved group").deleteGroup(this.id);
   }
 
   /** Deletes the members' results, and those of the steps before the group. */
@@ -83,12 +90,12 @@ export class GroupResult<T = unknown[]> {
 }
 
 /** Undefined if no group was saved under this id, or if it has expired. */
-export async function restoreGroup(id: string, backend: () => ResultBackend): Promise<GroupResult | undefined> {
-  const tuple = await workflowStoreOf(backend(), "A saved group").restoreGroup(id);
+export async function restoreGroup(id: string, source: ResultSource): Promise<GroupResult | undefined> {
+  const tuple = await workflowStoreOf(source.backend(), "A saved group").restoreGroup(id);
   if (tuple === undefined) return undefined;
   const pending = (tree: ResultTree): PendingResult =>
-    tree.members ? new GroupResult(tree.id, tree.members.map(pending), backend) : new AsyncResult(tree.id, backend);
-  return new GroupResult(id, readResultTuple(tuple).members?.map(pending) ?? [], backend);
+    tree.members ? new GroupResult(tree.id, tree.members.map(pending), source) : new AsyncResult(tree.id, source);
+  return new GroupResult(id, readResultTuple(tuple).members?.map(pending) ?? [], source);
 }
 
 function treeOf(pending: PendingResult): ResultTree {

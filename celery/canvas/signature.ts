@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { ResultBackend } from "../backends/backend.ts";
 import { AsyncResult } from "../client/async-result.ts";
 import { type CallOptions, callOptionsToWire } from "../client/call-options.ts";
 import type { Client } from "../client/client.ts";
+import { type ResultSource, resultSource } from "../client/result-source.ts";
 import { ConfigError } from "../errors.ts";
 import { toWire } from "../serialization/values.ts";
 import { asText, type Wire, type WireObject } from "../serialization/wire.ts";
@@ -89,7 +89,7 @@ export class Signature<Args extends unknown[] = unknown[], Result = unknown, End
     const flow = withIds(withArguments(amended(this.#flow, options), toWire(args) as Wire[]), randomUUID);
     const client = this.#client;
     if (client) await send(flow, client());
-    return pendingResultOf(flow, client ? () => client().requireBackend() : noBackend);
+    return pendingResultOf(flow, resultSource(client ?? noApp));
   }
 
   /** The signature as Python writes it, so that it can be an argument or a result. */
@@ -116,15 +116,15 @@ async function send(given: Flow, client: Client): Promise<void> {
   await client.send(calls);
 }
 
-function pendingResultOf(flow: Flow, backend: () => ResultBackend): PendingResult {
+function pendingResultOf(flow: Flow, source: ResultSource): PendingResult {
   let last: PendingResult | undefined;
   for (const stage of flow) {
-    const members = stage.kind === "group" && stage.branches.map((branch) => pendingResultOf(branch, backend));
-    last = members ? new GroupResult(idOf(stage), members, backend, last) : new AsyncResult(idOf(stage), backend, last);
+    const members = stage.kind === "group" && stage.branches.map((branch) => pendingResultOf(branch, source));
+    last = members ? new GroupResult(idOf(stage), members, source, last) : new AsyncResult(idOf(stage), source, last);
   }
-  return last ?? new GroupResult(randomUUID(), [], backend);
+  return last ?? new GroupResult(randomUUID(), [], source);
 }
 
-function noBackend(): never {
+function noApp(): never {
   throw new ConfigError("An empty group belongs to no app, so it has no result backend to be saved in");
 }

@@ -1,6 +1,7 @@
 import { type GroupResult, restoreGroup } from "../canvas/group-result.ts";
 import type { Signature } from "../canvas/signature.ts";
 import { type NamedSignatures, type SignatureOptions, signatureFrom } from "../canvas/task-signatures.ts";
+import { Control } from "../control/control.ts";
 import { ConfigError } from "../errors.ts";
 import { type DefinitionOptions, defineTask, type Handler } from "../tasks/definition.ts";
 import type { Middleware } from "../tasks/execution.ts";
@@ -12,11 +13,14 @@ import type { AsyncResult } from "./async-result.ts";
 import type { Client } from "./client.ts";
 import type { CeleryOptions } from "./options.ts";
 import type { ConsumeOptions, MessageHandler, PublishOptions, Subscription } from "./plain-messages.ts";
+import { resultSource } from "./result-source.ts";
 import { resultOf, type SendOptions, sendTask } from "./send-task.ts";
 import { createTask, type Task } from "./task.ts";
 
 /** A Celery application: its tasks, and a way to send them. Creating one opens no connection. */
 export class Celery {
+  /** Inspects and commands workers, Python ones too. */
+  readonly control = new Control(() => this.#client().connections);
   readonly #state: AppState;
   readonly #taskDefaults: TaskOptions;
   readonly #subscriptions = new Set<Subscription>();
@@ -76,7 +80,7 @@ export class Celery {
 
   /** A group that was saved, from here or from Python. Undefined if there is none under this id. */
   restoreGroup(id: string): Promise<GroupResult | undefined> {
-    return restoreGroup(id, () => this.#client().requireBackend());
+    return restoreGroup(id, resultSource(this.#client));
   }
 
   /** Wraps every task that a worker runs. The first one added is outermost. */

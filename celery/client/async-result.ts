@@ -1,9 +1,11 @@
 import { READY_STATES, type ResultBackend, type ResultMeta } from "../backends/backend.ts";
 import type { PendingResult } from "../canvas/group-result.ts";
+import type { RevokeOptions } from "../control/control.ts";
 import { TimeoutError } from "../errors.ts";
 import { fromWire } from "../serialization/values.ts";
 import { type Duration, toMilliseconds } from "../settings/duration.ts";
 import { RemoteTaskError } from "./remote-task-error.ts";
+import type { ResultSource } from "./result-source.ts";
 
 export interface Progress {
   /** STARTED, RETRY, or a state that the task set itself. */
@@ -30,15 +32,14 @@ export class AsyncResult<T = unknown> {
   /** The step before this one in a chain. */
   readonly parent: PendingResult | undefined;
 
-  readonly #backend: () => ResultBackend;
-  /** Kept, since a result may expire, and the AMQP backends give it only once. */
+  readonly #source: ResultSource;
+  /** Kept, since the stored one expires. */
   #final: ResultMeta | undefined;
 
-  /** `backend` throws a ConfigError when there is none. */
-  constructor(id: string, backend: () => ResultBackend, parent?: PendingResult) {
+  constructor(id: string, source: ResultSource, parent?: PendingResult) {
     this.id = id;
     this.parent = parent;
-    this.#backend = backend;
+    this.#source = source;
   }
 
   /** Waits for the task's return value. Rejects with a RemoteTaskError if it failed or was revoked. */
@@ -67,14 +68,19 @@ export class AsyncResult<T = unknown> {
     return meta ? this.#valueOf(meta) : null;
   }
 
+  /** Keeps the task from running. With `terminate` it is also stopped if it runs. */
+  revoke(options?: RevokeOptions): Promise<void> {
+    return this.#source.revoke([this.id], options);
+  }
+
   /** Deletes the stored result, and those of the steps before it. */
   async forget(): Promise<void> {
     this.#final = undefined;
-    await Promise.all([this.#backend().forget(this.id), this.parent?.forget()]);
+    await Promise.all([this.#source.backend().forget(this.id), this.parent?.forget()]);
   }
 
   async #read(): Promise<ResultMeta | undefined> {
-    const meta = this.#final ?? (await this.#backend().read(this.id));
+    const meta = this.#final ?? (await this.#source.backend().read(this.id));
     if (meta && READY_STATES.has(meta.status)) this.#final = meta;
     return meta;
   }
@@ -86,7 +92,7 @@ export class AsyncResult<T = unknown> {
 
   async #wait({ timeout, signal, onProgress }: GetOptions): Promise<ResultMeta> {
     const timeoutMs = timeout === undefined ? Number.POSITIVE_INFINITY : toMilliseconds(timeout, "timeout");
-    const backend = this.#backend();
+    const backend = this.#source.backend();
     signal?.throwIfAborted();
     const undo: (() => void)[] = [];
     try {

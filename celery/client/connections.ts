@@ -5,11 +5,15 @@ import { openBackend } from "../backends/open.ts";
 import type { Broker } from "../brokers/broker.ts";
 import { openBroker } from "../brokers/open.ts";
 import type { ConnectionContext, ConnectionSettings } from "../connection/options.ts";
+import { backendKeyPrefix, brokerKeyPrefix } from "../connection/redis.ts";
+import { Mailbox } from "../control/mailbox.ts";
 import { ConfigError } from "../errors.ts";
 import { EventDispatcher } from "../events/dispatcher.ts";
+import { serializerFor } from "../serialization/serializers.ts";
 import { readSigningKey } from "../signing/keys.ts";
 import type { Ledger } from "../signing/ledger.ts";
 import { Signer } from "../signing/signer.ts";
+import { ambientSeal } from "../tasks/running.ts";
 import { Outbox } from "./outbox.ts";
 import type { AppSettings } from "./settings.ts";
 
@@ -23,6 +27,7 @@ export class Connections {
   #signer: Signer | undefined;
   #outbox: Outbox | undefined;
   #events: EventDispatcher | undefined;
+  #mailbox: Mailbox | undefined;
   #ledger: Promise<Ledger | undefined> | undefined;
 
   constructor(settings: AppSettings, context: ConnectionContext = {}) {
@@ -54,6 +59,19 @@ export class Connections {
     return this.#signer;
   }
 
+  /** Undefined inside a task that was not verified, which must not lend its commands our key. */
+  get commandSigner(): Signer | undefined {
+    return ambientSeal() === "header" ? this.signer : undefined;
+  }
+
+  get mailbox(): Mailbox {
+    this.#mailbox ??= new Mailbox(this.broker, {
+      signer: { seal: (messages, purpose) => this.commandSigner?.seal(messages, purpose) },
+      serializer: serializerFor(this.settings.taskSerializer),
+    });
+    return this.#mailbox;
+  }
+
   get outbox(): Outbox {
     this.#outbox ??= new Outbox(this.broker, this.signer, this.settings);
     return this.#outbox;
@@ -70,7 +88,9 @@ export class Connections {
     this.#ledger ??= (async () => {
       const { broker, backend } = this.settings;
       const home = this.broker.kind === "redis" ? broker : this.backend?.kind === "redis" && backend?.connection;
-      return home ? new (await import("../signing/ledger.ts")).Ledger(home, this.#context) : undefined;
+      if (!home) return undefined;
+      const prefix = home === broker ? brokerKeyPrefix(home) : backendKeyPrefix(home);
+      return new (await import("../signing/ledger.ts")).Ledger(home, this.#context, prefix);
     })();
     return this.#ledger;
   }
@@ -78,7 +98,7 @@ export class Connections {
   /** Waits for what is being sent, and disconnects. */
   async close(): Promise<void> {
     await this.#outbox?.drained();
-    await this.#events?.flush();
+    await Promise.all([this.#events?.flush(), this.#mailbox?.close()]);
     const ledger = await this.#ledger?.catch(() => undefined);
     await Promise.all([this.#broker?.close(), this.#backend?.close(), ledger?.close()]);
   }

@@ -1,10 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { ConfigError } from "../errors.ts";
+import { instantOf } from "../messages/task-request.ts";
 import { toWire } from "../serialization/values.ts";
-import { asList, asObject, type Wire, type WireObject } from "../serialization/wire.ts";
+import { asList, asNumber, asObject, type Wire, type WireObject } from "../serialization/wire.ts";
 import { AsyncResult } from "./async-result.ts";
 import { type CallOptions, callOptionsToWire } from "./call-options.ts";
 import type { Client } from "./client.ts";
+import { resultSource } from "./result-source.ts";
 
 export interface SendOptions<Args = unknown[], Kwargs = Record<string, unknown>> extends CallOptions {
   args?: Args | undefined;
@@ -39,9 +41,11 @@ export async function sendCall<Result>(
 ): Promise<AsyncResult<Result>> {
   options.task_id ??= randomUUID();
   await client().send([{ task, args, kwargs, options }]);
-  return resultOf(client, String(options.task_id));
+  const countdown = asNumber(options.countdown);
+  const dueAt = countdown ? Date.now() + countdown * 1000 : instantOf(options.eta);
+  return resultOf(client, String(options.task_id), dueAt ? new Date(dueAt) : undefined);
 }
 
-export function resultOf<Result>(client: () => Client, id: string): AsyncResult<Result> {
-  return new AsyncResult<Result>(id, () => client().requireBackend());
+export function resultOf<Result>(client: () => Client, id: string, eta?: Date): AsyncResult<Result> {
+  return new AsyncResult<Result>(id, resultSource(client, eta));
 }

@@ -1,9 +1,11 @@
+import type { Connections } from "../client/connections.ts";
 import { ConfigError } from "../errors.ts";
 import { fromWire, toWire } from "../serialization/values.ts";
 import { asObject, type WireObject } from "../serialization/wire.ts";
 import { type Duration, toMilliseconds } from "../settings/duration.ts";
-import type { Addressees, Mailbox } from "./mailbox.ts";
+import type { Addressees } from "./mailbox.ts";
 import type { ActiveQueue, Answer, ScheduledTask, TaskInfo, WorkerStats } from "./replies.ts";
+import { storeRevocations } from "./revocations.ts";
 
 export interface ControlOptions {
   /** Node names, such as `celery@web-1`. Default: every worker. */
@@ -19,32 +21,30 @@ export interface RevokeOptions {
   terminate?: boolean | undefined;
   /** The signal with which a Python worker stops it. Default SIGTERM. */
   signal?: string | undefined;
+  /** When the task is due. The revocation is stored for 7 days, or until a day after this. */
+  eta?: Date | undefined;
 }
 
 /** What each worker said, by node name. A worker that refuses a command says `{ error }`. */
 export type Replies<T> = Record<string, T>;
 
-/** What commands travel through. */
-export interface ControlChannels {
-  mailbox(): Mailbox;
-  /** Keeps revocations for workers that are not running now, where there is a Redis to keep them in. */
-  storeRevocations(taskIds: string[]): Promise<void>;
-}
-
 const MAX_IDS = 50_000;
 
 /** Celery's remote control, for workers of either language. Commands are signed when the app has a key. */
 export class Control {
-  readonly #channels: ControlChannels;
+  readonly #connections: () => Connections;
 
-  constructor(channels: ControlChannels) {
-    this.#channels = channels;
+  constructor(connections: () => Connections) {
+    this.#connections = connections;
   }
 
   /** Sends any command by its name in Celery, such as one that a Python worker adds, and gathers the replies. */
   async broadcast<T = unknown>(method: string, args: object = {}, options: ControlOptions = {}): Promise<Replies<T>> {
     const timeoutMs = toMilliseconds(options.timeout ?? 1, "timeout");
-    const replies = await this.#channels.mailbox().request(method, wireOf(args), { ...addressees(options), timeoutMs });
+    const replies = await this.#connections().mailbox.request(method, wireOf(args), {
+      ...addressees(options),
+      timeoutMs,
+    });
     return Object.fromEntries(Array.from(replies, ([node, value]) => [node, fromWire(value) as T]));
   }
 
@@ -75,20 +75,25 @@ export class Control {
   }
 
   /** Keeps tasks from running. Resolves once that is stored and broadcast, and waits for no reply. */
-  async revoke(taskIds: string | readonly string[], { terminate = false, signal }: RevokeOptions = {}): Promise<void> {
+  async revoke(taskIds: string | readonly string[], options: RevokeOptions = {}): Promise<void> {
+    const { terminate = false, signal, eta } = options;
     const ids = [taskIds].flat();
     if (ids.length > MAX_IDS || ids.some((id) => typeof id !== "string" || id === "")) {
       throw new ConfigError(`revoke takes a task id, or a list of at most ${MAX_IDS}`);
     }
+    if (ids.length === 0) return;
     const args = { task_id: ids, terminate, signal: signal ?? "SIGTERM" };
     // Each is worth having without the other, so neither waits for the other to succeed.
-    await Promise.all([this.#channels.storeRevocations(ids), this.#channels.mailbox().cast("revoke", args)]);
+    await Promise.all([
+      storeRevocations(this.#connections(), ids, eta?.getTime() || undefined),
+      this.#connections().mailbox.cast("revoke", args),
+    ]);
   }
 
   /** Revokes every task with one of these stamps. Only workers that are running now hear of it. */
   revokeByStampedHeaders(
     headers: Record<string, string | string[]>,
-    options: RevokeOptions & ControlOptions = {},
+    options: Omit<RevokeOptions, "eta"> & ControlOptions = {},
   ): Promise<Replies<Answer>> {
     const { terminate = false, signal = "SIGTERM" } = options;
     return this.broadcast("revoke_by_stamped_headers", { headers, terminate, signal }, options);
@@ -136,7 +141,7 @@ export class Control {
 
   /** Workers finish what they run, and exit. They do not reply. */
   async shutdown(options: ControlOptions = {}): Promise<void> {
-    await this.#channels.mailbox().cast("shutdown", {}, addressees(options));
+    await this.#connections().mailbox.cast("shutdown", {}, addressees(options));
   }
 }
 

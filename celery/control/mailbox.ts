@@ -5,10 +5,11 @@ import type { Message } from "../messages/message.ts";
 import { readNotice } from "../messages/notice.ts";
 import { SERIALIZERS, type Serializer } from "../serialization/serializers.ts";
 import { asObject, asText, type Wire, type WireObject } from "../serialization/wire.ts";
+import type { Signer } from "../signing/signer.ts";
 import { COMMAND_EXCHANGE, PIDBOX_TTL_MS, REPLY_EXCHANGE } from "./pidbox.ts";
 
 export interface MailboxOptions {
-  signer?: { seal(messages: Message[], purpose: "command", form: "header"): unknown } | undefined;
+  signer?: Pick<Signer, "seal"> | undefined;
   /** Workers read commands only in a format that they accept for tasks. Default JSON. */
   serializer?: Serializer | undefined;
 }
@@ -25,6 +26,8 @@ export interface RequestOptions extends Addressees {
   timeoutMs?: number | undefined;
   /** Stop at this many replies. Default: one for each destination. */
   limit?: number | undefined;
+  /** Told of each reply as it comes. */
+  onReply?: ((node: string, value: Wire) => void) | undefined;
 }
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -60,7 +63,9 @@ export class Mailbox {
     const complete = new Promise<void>((resolve) => {
       this.#requests.set(ticket, (reply) => {
         for (const [node, value = null] of Object.entries(reply ?? {})) {
-          if (replies.size < limit && (meant.size === 0 || meant.has(node))) replies.set(node, value);
+          if (replies.size >= limit || (meant.size > 0 && !meant.has(node))) continue;
+          replies.set(node, value);
+          options.onReply?.(node, value);
         }
         if (!reply || replies.size >= limit) resolve();
       });

@@ -25,12 +25,15 @@ export class Gate {
   /** Undefined when signing is disabled. */
   readonly keyring: Keyring | undefined;
   readonly verifier: Verifier | undefined;
+  /** True unless it enforces, with no exception for commands. */
+  readonly obeysUnsignedCommands: boolean;
   readonly #accept: readonly string[];
   readonly #maxAgeMs: number | undefined;
 
   /** Throws a ConfigError for half a configuration, or a key that cannot be read. */
   constructor(settings: SigningSettings, acceptContent: readonly string[]) {
     this.mode = verifyingMode(settings);
+    this.obeysUnsignedCommands = this.mode !== "enforce" || settings.allowUnsignedCommands;
     this.#accept = acceptContent;
     this.#maxAgeMs = settings.maxAgeMs;
     if (this.mode === "disabled") return;

@@ -14,9 +14,9 @@ export class Ledger {
   readonly #link: Link<Redis>;
   readonly #prefix: string;
 
-  constructor(settings: ConnectionSettings, context: ConnectionContext) {
+  constructor(settings: ConnectionSettings, context: ConnectionContext, keyPrefix = brokerKeyPrefix(settings)) {
     this.#link = redisLink(settings, context, "the store of revocations");
-    this.#prefix = `${brokerKeyPrefix(settings)}celery-pool:1:`;
+    this.#prefix = `${keyPrefix}celery-pool:1:`;
   }
 
   /** Connects ahead of the first task. */

@@ -17,9 +17,9 @@ export function revocationOf(taskId: string, signer: Signer | undefined): string
   return String(message.headers[SIGNATURE_HEADER]);
 }
 
-/** Under `enforce`, a stored revocation counts only if its key may send the command `revoke`. */
+/** Where commands need a signature, a stored revocation counts only if its key may send the command `revoke`. */
 export function honoursRevocation(gate: Gate, taskId: string, stored: string): boolean {
-  if (gate.mode !== "enforce" || !gate.verifier) return true;
+  if (gate.obeysUnsignedCommands || !gate.verifier) return true;
   const message = { ...messageAbout(taskId), headers: { [SIGNATURE_HEADER]: stored } };
   const verified = gate.verifier.verify(message, "revocation");
   return !(verified instanceof Refusal) && verified.proof.key.allows("commands", "revoke");

@@ -17,7 +17,7 @@ function open(url: string, brokerUrl: string) {
   const format = { serializer: "json", compression: undefined, expiresMs: 86_400_000 } as const;
   const backend = openBackend({ connection: { url }, broker: { url: brokerUrl }, ...format });
   cleanUp(() => backend.close());
-  return { backend, result: (id: string = randomUUID()) => new AsyncResult(id, () => backend) };
+  return { backend, result: (id: string = randomUUID()) => new AsyncResult(id, { backend: () => backend }) };
 }
 
 const meta = (status: string, result: ResultMeta["result"] = null): ResultMeta => ({ status, result, traceback: null });

@@ -23,7 +23,8 @@ function open(settings: Partial<BackendSettings> = {}) {
   const defaults = { connection: { url }, broker: { url }, compression: undefined, expiresMs: 86_400_000 };
   const backend = openBackend({ ...defaults, serializer: "json", ...settings });
   cleanUp(() => backend.close());
-  const result = (id: string = randomUUID(), parent?: AsyncResult) => new AsyncResult(id, () => backend, parent);
+  const result = (id: string = randomUUID(), parent?: AsyncResult) =>
+    new AsyncResult(id, { backend: () => backend }, parent);
   return { backend, result };
 }
 

@@ -8,6 +8,8 @@ import { Revoked } from "./revoked.ts";
 
 /** A wait this short passes here, without a slot. A longer one passes in the broker. */
 const PATIENCE_MS = 500;
+/** A stored revocation lasts 7 days, so a task with a far ETA comes back in time to meet it. */
+const MAX_PARK_MS = 6 * 86_400_000;
 
 /** Decides whether a task may run now. Each step gives a fate, or undefined to let it through. */
 export class Admission {
@@ -32,7 +34,8 @@ export class Admission {
     if (!claim.profile) return { kind: "unknown" };
     if (expires !== undefined && expires <= Date.now()) return { kind: "revoked", why: "expired" };
     if (this.revoked.covers(claim)) return { kind: "revoked", why: "revoked" };
-    return eta !== undefined && eta - Date.now() > PATIENCE_MS ? { kind: "park", dueAt: eta } : undefined;
+    if (eta === undefined || eta - Date.now() <= PATIENCE_MS) return undefined;
+    return { kind: "park", dueAt: Math.min(eta, Date.now() + MAX_PARK_MS) };
   }
 
   /** Asks Redis about many claims in one round trip. Undefined when there is nothing to ask. */

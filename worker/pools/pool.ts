@@ -23,6 +23,8 @@ export interface Pool {
   withdraw(job: Job): boolean;
   /** Epoch milliseconds, or undefined while it waits. */
   startedAt(job: Job): number | undefined;
+  /** The process that runs it, once it has one. */
+  pidOf(job: Job): number | undefined;
   /** Aborts a started job's signal. Unless it is merely lost, it is also given up, and `onEnd` is never called. */
   stop(job: Job, cause: StopCause): void;
   resize(slots: number): void;

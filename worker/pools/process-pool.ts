@@ -55,6 +55,10 @@ export class ProcessPool implements Pool {
     return this.#childOf(job)?.since;
   }
 
+  pidOf(job: Job): number | undefined {
+    return this.#childOf(job)?.pid;
+  }
+
   stop(job: Job, cause: StopCause): void {
     this.#childOf(job)?.stop(job, cause);
   }

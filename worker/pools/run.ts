@@ -81,6 +81,10 @@ export class Run implements Job {
     this.#end(fate);
   }
 
+  terminate(): void {
+    this.giveUp({ kind: "terminated" }, { kind: "revoked", why: "terminated" });
+  }
+
   onLost(): void {
     if (!this.withdraw({ kind: "return" }) && this.#finish) this.pool.stop(this, { kind: "lost" });
   }

@@ -56,6 +56,10 @@ export class ThreadPool implements Pool {
     return this.#tickets.startedAt(order.ticket, order.serial);
   }
 
+  pidOf(): number {
+    return process.pid;
+  }
+
   stop(job: Job, cause: StopCause): void {
     this.#send({ type: "stop", serial: job.order.serial, cause });
     if (cause.kind === "lost") return;

@@ -1,4 +1,5 @@
 import { type Failure, reprOfException } from "../../celery/backends/failure.ts";
+import { COMMAND_EXCHANGE } from "../../celery/control/pidbox.ts";
 import type { EventDispatcher } from "../../celery/events/dispatcher.ts";
 import type { Log } from "../../celery/log.ts";
 import type { Refusal } from "../../celery/messages/message.ts";
@@ -39,6 +40,13 @@ export class Reporter {
       { queue, reason, detail, task: request.task, id: request.id },
       "enforce would refuse this message",
     );
+  }
+
+  /** A command that was refused or, under `audit`, that `enforce` would refuse. */
+  objectedToCommand(command: string, { reason, detail }: Refusal, refused: boolean): void {
+    if (refused) this.metrics?.commandRefused(reason);
+    else this.metrics?.objected(COMMAND_EXCHANGE.name, reason);
+    this.budget.warn({ command, reason, detail }, refused ? "command refused" : "enforce would refuse this command");
   }
 
   received(claim: Claim): void {
