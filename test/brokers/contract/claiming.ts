@@ -112,8 +112,7 @@ export function claiming({ url, name }: TestBroker) {
     const again = await collect(broker, [queue]).take(6);
     expect(again.map(bodyOf)).toEqual(numbers(6));
     expect(again.map(({ history }) => history.deaths)).toEqual([0, 0, 0, 0, 0, 0]);
-    // RabbitMQ marks every return as a redelivery, and does not say why.
-    if (name === "redis") expect(again.map(({ history }) => history.lost)).toEqual([0, 0, 0, 0, 0, 0]);
+    expect(again.map(({ history }) => history.lost)).toEqual([0, 0, 0, 0, 0, 0]);
   });
 
   test("only the first verdict counts", async () => {
