@@ -12,6 +12,11 @@ const PURPOSES: Record<string, () => void> = {
     ensurePython();
     ensureBuild();
   },
+  bench() {
+    ensureSystemPackages([REDIS, RABBITMQ]);
+    ensurePython();
+    ensureBuild();
+  },
   chaos() {
     ensureSystemPackages([REDIS, RABBITMQ]);
     ensureBuild();
