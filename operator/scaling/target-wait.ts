@@ -47,7 +47,7 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   const arrivals = (slots: number): Wish => ({
     replicas: pods(slots),
     reason: "Arrivals",
-    message: `Keeping up with ${figure(rate)} new tasks a second, of ${each}.`,
+    message: `Sized for a recent rate of ${figure(rate)} new tasks a second, of ${each}.`,
   });
   const backlog = (count: number): Wish => ({
     replicas: count,
@@ -68,7 +68,9 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   const inUse = running(load.usedSlots * Math.min(1, taskSeconds / targetSeconds));
 
   const extra = pods(slotsShort(waiting, Math.max(taskSeconds, blocked), targetSeconds, situation));
-  let need = largest(backlog(extra > 0 ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, inUse);
+  // Every pod is needed while a full round of tasks waits, or a slow start would use up the scale-down delay.
+  const pressed = extra > 0 || waiting > load.readyPods * concurrency;
+  let need = largest(backlog(pressed ? replicas + extra : 0), arrivals(busy + spare / 4), scheduled, inUse);
   // A pod is added only when there is a task for it.
   const useful = pods(load.usedSlots + waiting + dueSoon);
   need = { ...need, replicas: Math.min(need.replicas, useful) };

@@ -72,6 +72,14 @@ test("pods that take a minute to start are not ordered again and again meanwhile
   expect(run.peakPods).toBeLessThan(25);
 });
 
+test("a slow start does not use up the scale-down delay", () => {
+  const { counts } = play(generateWorkload(batches(200, 1, 1), { taskSeconds: 1 }), policyWith(), {
+    podStartSeconds: 20,
+  });
+  expect(counts[33]).toBe(counts[10]);
+  expect(counts[45]).toBe(0);
+});
+
 test("it sleeps while tasks are parked, and is up before they fall due", () => {
   const workload = generateWorkload(batches(40, 1, 1), { taskSeconds: 1 });
   const run = play({ ...workload, dueAt: workload.sentAt.map(() => 300) });
