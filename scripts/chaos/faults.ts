@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { FaultKind } from "./plan.ts";
+import type { FaultKind, Round } from "./plan.ts";
 import type { Seat } from "./seat.ts";
 import type { Sender } from "./sender.ts";
 import type { Stage } from "./stage.ts";
 
 /** Longer than a Redis lease, and than RabbitMQ waits for a heartbeat. */
 const FREEZE_MS = 35_000;
+const BACK_AT_WORK_MS = 300;
 
 export interface Fault {
   kind: FaultKind;
@@ -28,22 +29,37 @@ export interface Strike {
   mended: Promise<unknown>;
 }
 
-/** The victim is stopped while the broker counts what it holds, so that the count is still true when it is struck. */
-export async function strike(kind: FaultKind, victim: Seat, { stage, seats, sender }: Scene): Promise<Strike> {
-  const { node, process: worker, proxies } = victim;
+/**
+ * Strikes a busy worker, or the broker, while the round's tasks are being sent. Whoever is struck stands still while
+ * the broker counts what it holds, which can take RabbitMQ seconds, so half of the tasks are kept for the blow itself.
+ */
+export async function strike(round: Round, victim: Seat, scene: Scene): Promise<Strike> {
+  const { stage, seats, sender } = scene;
+  const { fault: kind, tasks } = round;
+  const half = Math.ceil(tasks.length / 2);
+  sender.burst(tasks.slice(0, half));
+  await sleep(round.afterMs);
+  await victim.busy();
   const struck = kind === "kill broker" ? seats.filter((seat) => !seat.frozen) : [victim];
   for (const seat of struck) seat.process.signalAll("SIGSTOP");
-  const stoppedAt = Date.now();
   const held = await stage.held(kind === "kill broker" ? undefined : victim);
-  const fault = { kind, node, at: kind === "freeze worker" ? stoppedAt : Date.now(), held };
-  switch (kind) {
+  sender.burst(tasks.slice(half));
+  if (kind === "kill broker") {
+    for (const seat of struck) seat.process.signalAll("SIGCONT");
+    await sleep(BACK_AT_WORK_MS);
+  }
+  return deal({ kind, node: victim.node, at: Date.now(), held }, victim, scene);
+}
+
+async function deal(fault: Fault, victim: Seat, { stage, sender }: Scene): Promise<Strike> {
+  const { process: worker, proxies } = victim;
+  switch (fault.kind) {
     case "kill worker":
       await victim.kill();
       return { fault, mended: victim.start() };
     case "kill broker":
       await stage.server.kill();
       fault.held += sender.pending;
-      for (const seat of struck) seat.process.signalAll("SIGCONT");
       await stage.server.start();
       return { fault, mended: Promise.resolve() };
     case "freeze worker":

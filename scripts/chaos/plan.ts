@@ -11,7 +11,7 @@ export interface Scale {
 }
 
 export const FULL: Scale = { tasks: 100_000, kills: 24, others: 2 };
-export const SHORT: Scale = { tasks: 6000, kills: 3, others: 1 };
+export const SHORT: Scale = { tasks: 10_000, kills: 3, others: 1 };
 
 export interface PlannedTask {
   number: number;
@@ -47,7 +47,7 @@ export function planRounds({ tasks, kills, others }: Scale, seed: number): Round
   const rounds = [...Array<FaultKind>(kills).fill("kill worker"), ...kinds.flatMap((kind) => Array(others).fill(kind))]
     .map((fault: FaultKind) => ({ fault, order: below(2 ** 30) }))
     .sort((a, b) => a.order - b.order)
-    .map(({ fault }): Round => ({ tasks: [], fault, worker: below(WORKERS), afterMs: 300 + below(1200) }));
+    .map(({ fault }): Round => ({ tasks: [], fault, worker: below(WORKERS), afterMs: 300 + below(700) }));
   for (let number = 0; number < tasks; number++) {
     rounds[Math.floor((number * rounds.length) / tasks)]?.tasks.push({
       number,

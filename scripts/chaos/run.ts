@@ -10,7 +10,7 @@ import { Seat } from "./seat.ts";
 import { Sender } from "./sender.ts";
 import { type BrokerName, setStage } from "./stage.ts";
 
-const ROUND_MS = 5000;
+const REST_MS = 4000;
 
 export interface Outcome {
   confirmed: number;
@@ -60,23 +60,20 @@ async function playRounds(rounds: Round[], scene: Scene): Promise<Fault[]> {
   const faults: Fault[] = [];
   /** Seats that are still suffering from an earlier fault, which the next one passes over. */
   const mending = new Map<Seat, Promise<unknown>>();
-  const hit = async ({ fault: kind, worker, afterMs }: Round): Promise<void> => {
-    await sleep(afterMs);
+  for (const round of rounds) {
+    // One worker besides the next victim stays in working order, since recovery needs someone to do it.
+    while (mending.size > WORKERS - 2) await Promise.race(mending.values());
     const candidates = scene.seats.filter((seat) => !mending.has(seat));
-    const victim = candidates[worker % candidates.length] as Seat;
-    const { fault, mended } = await strike(kind, victim, scene);
+    const victim = candidates[round.worker % candidates.length] as Seat;
+    const { fault, mended } = await strike(round, victim, scene);
     faults.push(fault);
-    const whom = kind === "kill broker" ? "" : ` ${fault.node}`;
-    console.error(`  ${faults.length}/${rounds.length} ${kind}${whom}, with ${fault.held} held`);
+    const whom = fault.kind === "kill broker" ? "" : ` ${fault.node}`;
+    console.error(`  ${faults.length}/${rounds.length} ${fault.kind}${whom}, with ${fault.held} held`);
     const done = mended.then(() => mending.delete(victim));
     // A failure surfaces where it is awaited.
     done.catch(() => {});
     mending.set(victim, done);
-  };
-  for (const round of rounds) {
-    // One worker besides the next victim stays in working order, since recovery needs someone to do it.
-    while (mending.size > WORKERS - 2) await Promise.race(mending.values());
-    await Promise.all([scene.sender.burst(round.tasks), hit(round), sleep(ROUND_MS)]);
+    await Promise.all([scene.sender.finished(), sleep(REST_MS)]);
   }
   await Promise.all(mending.values());
   return faults;

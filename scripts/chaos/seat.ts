@@ -1,4 +1,4 @@
-import { createWriteStream } from "node:fs";
+import { createWriteStream, statSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { ProcessGroup } from "../services/process-group.ts";
@@ -68,6 +68,13 @@ export class Seat {
     for (const stream of [worker.child.stdout, worker.child.stderr]) stream.pipe(log, { end: false });
     void worker.exited.then(() => this.#killed === worker || this.crashed.push(node));
     await worker.until("the worker to be ready", () => ready, 180_000);
+  }
+
+  /** Resolves as soon as the worker starts or ends a task, or after a while if it gets none. */
+  async busy(): Promise<void> {
+    const size = (): number => statSync(join(this.#options.dir, `${this.node}.journal`)).size;
+    const [before, deadline] = [size(), Date.now() + 5000];
+    while (size() === before && Date.now() < deadline) await sleep(5);
   }
 
   async freeze(ms: number): Promise<void> {

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Celery } from "../../celery/index.ts";
 import { type PlannedTask, QUEUE, taskId } from "./plan.ts";
 
-const SLICES = 40;
-const BURST_MS = 2000;
+const SLICES = 30;
+const BURST_MS = 1500;
 const MAX_TRIES = 20;
 
 /** Sends through the real client, and keeps count of what was confirmed. */
@@ -12,12 +12,24 @@ export class Sender {
   /** Sends that have no confirm yet. One that a fault interrupts is sent again, and so may be there twice. */
   pending = 0;
   readonly #app: Celery;
+  #bursts: Promise<void> = Promise.resolve();
 
   constructor(app: Celery) {
     this.#app = app;
   }
 
-  async burst(tasks: PlannedTask[]): Promise<void> {
+  /** Starts once the burst before it is through. */
+  burst(tasks: PlannedTask[]): void {
+    this.#bursts = this.#bursts.then(() => this.#sendAll(tasks));
+    // A failure surfaces in `finished`.
+    this.#bursts.catch(() => {});
+  }
+
+  finished(): Promise<void> {
+    return this.#bursts;
+  }
+
+  async #sendAll(tasks: PlannedTask[]): Promise<void> {
     const sends: Promise<void>[] = [];
     const size = Math.ceil(tasks.length / SLICES);
     for (let start = 0; start < tasks.length; start += size) {
