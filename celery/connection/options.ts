@@ -24,6 +24,8 @@ export interface TransportOptions {
   fanoutPrefix?: boolean | string;
   /** Redis: whether a fanout channel's name ends in the routing key. Default true. */
   fanoutPatterns?: boolean;
+  /** Redis result backend: whether a chord keeps its members in order. Default true; must match the Python workers. */
+  resultChordOrdered?: boolean;
   /** Sentinel: the name of the monitored master. */
   masterName?: string;
   /** Sentinel: the sentinels' own credentials. Those in the URL are for the data nodes. */

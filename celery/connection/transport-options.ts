@@ -36,6 +36,7 @@ const RULES: Record<keyof TransportOptions, Rule> = {
   visibilityTimeout: { expected: "a number of seconds", accepts: (value) => typeof value === "number" && value > 0 },
   fanoutPrefix: { expected: "true, false or text", accepts: (value) => value === !!value || text.accepts(value) },
   fanoutPatterns: oneOf(true, false),
+  resultChordOrdered: oneOf(true, false),
   masterName: text,
   sentinelKwargs: { expected: "an object with username, password or ssl", accepts: isWireObject },
   maxPriority: between(1, 255),
