@@ -20,7 +20,7 @@ export interface RecordSources {
 export async function consultRecords(claims: Claim[], sources: RecordSources): Promise<(Fate | undefined)[]> {
   const { gate, ledger, backend, replayGuard } = sources;
   const guarded = replayGuard ? claims.filter(({ proof }) => proof?.nonce !== undefined) : [];
-  const redelivered = backend && backend.kind !== "rpc" ? claims.filter((claim) => claim.redelivered) : [];
+  const redelivered = backend && backend.kind !== "rpc" ? claims.filter(mayBeSpared) : [];
   const [revocations, completions, successes] = await Promise.all([
     ledger?.revocations(claims.map(({ request }) => request.id)),
     guarded.length > 0 ? ledger?.completed(guarded.map(({ proof }) => proof as Proof)) : undefined,
@@ -39,6 +39,12 @@ export async function consultRecords(claims: Claim[], sources: RecordSources): P
     const revoked = typeof stored === "string" && honoursRevocation(gate, claim.request.id, stored);
     return fates.get(claim) ?? (revoked ? { kind: "revoked", why: "revoked" } : undefined);
   });
+}
+
+// Next steps would be signed with the stored result as their argument, and the backend is not trusted that far. So a
+// signed task that has any runs again.
+function mayBeSpared({ redelivered, seal, request }: Claim): boolean {
+  return redelivered && (seal === "none" || request.chain.length + request.callbacks.length === 0);
 }
 
 async function storedSuccess({ request }: Claim, backend: ResultBackend | undefined): Promise<Fate | undefined> {

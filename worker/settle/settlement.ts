@@ -164,10 +164,8 @@ export class Settlement {
   }
 
   async #finishAgain(result: Wire | undefined): Promise<void> {
-    const { request, seal } = this.#claim;
-    // Next steps are published before a success is stored, so they are out. Sending them again is only a precaution,
-    // and not worth signing a value that came from the backend.
-    const resend = seal === "none" && request.chain.length + request.callbacks.length > 0;
+    const { request } = this.#claim;
+    const resend = request.chain.length + request.callbacks.length > 0;
     if (result !== undefined && resend) await this.#step((step) => sendNextSteps(step, result));
     if (result !== undefined && request.chord) await this.#step((step) => reportChordPart(step, "SUCCESS", result));
     this.#parts.reporter.ended(this.#claim, "duplicate");

@@ -52,10 +52,7 @@ async function callEach(state: AppState, { task, it }: WireObject, argsOf: (item
   const name = asText(asObject(task)?.task) ?? "";
   // A built-in would send what an item says, and the limits of a key do not look inside items.
   const definition = Object.hasOwn(BUILTINS, name) ? undefined : state.registry.tasks.get(name);
-  if (!definition) {
-    const error = new Error(`There is no task "${name}" to map over; send the map to a worker that has it`);
-    throw Object.assign(error, { name: "NotRegistered" });
-  }
+  if (!definition) throw Object.assign(new Error(name), { name: "NotRegistered" });
   const { signal } = currentTask();
   const results: unknown[] = [];
   for (const item of listIn(it, "The items of a map")) {
