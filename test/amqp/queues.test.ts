@@ -115,13 +115,14 @@ with app.connection_for_write() as c:
     const queue = await queueWith(broker, numbers(3));
     const inbox = collect(broker, [queue]);
     const [far, ...near] = await inbox.take(3);
-    await far.park(Date.now() + 30_000);
-    const dueAt = [Date.now() + 3700, Date.now() + 9300];
+    await far.park(Date.now() + 240_000);
+    const dueAt = [Date.now() + 3700, Date.now() + 10_300];
     await Promise.all(near.map((delivery, at) => delivery.park(dueAt[at])));
-    await expectLoad(broker, queue, { scheduled: 2, dueSoon: 1 });
+    await waitFor(async () => (await broker.measure(queue)).dueSoon > 0);
     const returned = await inbox.take(2);
     expect(returned.map(bodyOf)).toEqual(["1", "2"]);
     for (const [at, delivery] of returned.entries()) expect(delivery.at).toBeGreaterThanOrEqual(dueAt[at]);
+    await expectLoad(broker, queue, { scheduled: 1, dueSoon: 0 });
   });
 
   test("headers too long for amqplib to write are parked, quarantined and requeued all the same", async () => {
@@ -181,7 +182,7 @@ with app.connection_for_read() as c: got = c.default_channel.basic_get(queue, no
     const [first, second] = await collect(worker, [queue]).take(2);
     const tap = await startWiretap(url);
     const operator = connect(tap.url);
-    await first.park(Date.now() + 120_000);
+    await first.park(Date.now() + 240_000);
     await expectLoad(operator, queue, { scheduled: 1, quarantined: 0 });
     await second.quarantine(new Refusal("unsigned", ""));
     await expectLoad(operator, queue, { scheduled: 1, quarantined: 1 });

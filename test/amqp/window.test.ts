@@ -1,11 +1,20 @@
 // The contract suite covers small windows. With read-ahead, RabbitMQ pushes, and the window is shared out.
 import { describe, expect, test } from "vitest";
 import type { Broker, Delivery, Window } from "../../celery/brokers/broker.ts";
-import { bodyOf, connect, expectLoad, numbers, queueWith, text, to } from "../brokers/fixtures.ts";
+import { bodyOf, connect, expectLoad, numbers, text, to } from "../brokers/fixtures.ts";
+import { uniqueName } from "../support/scratch.ts";
 import { newRabbitMqUrl } from "../support/shared-services.ts";
 import { waitFor } from "../support/wait.ts";
+import { rawChannel } from "./raw.ts";
 
 const url = await newRabbitMqUrl();
+
+async function fill(broker: Broker, queue: string, bodies: string[]) {
+  await Promise.all(bodies.map((body) => broker.publish(text(body), to(queue), { timeoutMs: 60_000 })));
+  return queue;
+}
+
+const queueWith = (broker: Broker, bodies: string[] = []) => fill(broker, uniqueName(), bodies);
 
 function hold(broker: Broker, queues: string[], window: Window, each = (_: Delivery) => {}) {
   const all: Delivery[] = [];
@@ -40,7 +49,7 @@ describe.concurrent.each(["classic", "quorum"] as const)("a large window on %s q
       setTimeout(() => delivery.ack(), 50);
     });
     await count(64);
-    await Promise.all(numbers(200).map((body) => broker.publish(text(body), to(late))));
+    await fill(broker, late, numbers(200));
     const before = all.length;
     await waitFor(() => all.filter(({ queue }) => queue === late).length === 200);
     expect(all.slice(before).filter(({ queue }) => queue === long).length).toBeLessThan(1500);
@@ -105,4 +114,15 @@ test("a full consumer leaves a message on any of its queues to one that is free"
   await free.count(2);
   expect(busy.all).toHaveLength(1);
   expect(free.all.map(({ history }) => history.lost)).toEqual([0, 0]);
+});
+
+test("a lost message goes ahead of the backlog, even for a single slot", async () => {
+  const broker = connect(url);
+  const queue = await queueWith(broker, numbers(5));
+  const raw = await rawChannel(url);
+  await raw.get(queue);
+  await raw.close();
+  const { all, count } = hold(broker, [queue], { slots: 1, readAhead: 0 });
+  await count(1);
+  expect([bodyOf(all[0]), all[0].history.lost]).toEqual(["0", 1]);
 });

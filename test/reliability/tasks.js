@@ -43,6 +43,7 @@ app.task("wait", wait);
 app.task("block", block);
 app.task("wait.once", { acksLate: false }, wait);
 app.task("wait.long", { timeLimit: "2h" }, wait);
+app.task("rare", { rateLimit: "1/h" }, mark);
 app.task("paced", { rateLimit: "4/s" }, mark);
 
 app.task("nap", async (ms) => {

@@ -49,12 +49,13 @@ result = app.send_task("again", [1.5, value], eta=eta, queue=queue)
     await rig.worker(["-c", "2"]);
     const paced = await Promise.all(Array.from({ length: 16 }, () => rig.send("paced")));
     const other = await rig.send("mark");
-    await waitFor(async () => (await rig.broker.measure(rig.queue)).scheduled > 0);
     await Promise.all([...paced, other].map(resultOf));
     const starts = paced.map((task) => rig.journal("start", task)[0].at).sort();
     expect(rig.journal("start")).toHaveLength(17);
     expect((await rig.started(other)).at).toBeLessThan(starts[15]);
     // The first start may be seen late on a busy machine, so this allows two turns.
     expect(starts[15] - starts[0]).toBeGreaterThanOrEqual(13 * 250);
+    await Promise.all(Array.from({ length: 5 }, () => rig.send("rare")));
+    await rig.expectLoad({ ready: 0, scheduled: 4 });
   });
 }

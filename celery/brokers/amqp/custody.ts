@@ -92,9 +92,10 @@ export class Custody implements Keeper {
       delivery.claim.requeue = true;
       return this.remove(delivery);
     }
-    this.#handed.delete(delivery);
+    // One that was never handed over keeps its place, or a fresh task would take the slot that it comes back for.
+    if (this.#handed.delete(delivery)) this.#intake.leave(delivery.claim);
+    else delivery.claim.returning = true;
     this.#handOverSoon();
-    this.#intake.leave(delivery.claim);
     let giveUp = (): void => {};
     const done = new Promise<void>((resolve) => {
       giveUp = resolve;
@@ -108,9 +109,10 @@ export class Custody implements Keeper {
     return done;
   }
 
-  // What is given back together keeps the order in which it came.
+  // What is given back together keeps the order in which it came, and must not reach our own closing subscriptions.
   #departSoon(): void {
-    setImmediate(() => {
+    setImmediate(async () => {
+      await this.#intake.closed();
       for (const { start } of this.#departures.splice(0).sort((one, other) => one.tag - other.tag)) start();
     });
   }

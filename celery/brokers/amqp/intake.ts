@@ -16,7 +16,10 @@ const MAX_LEAVING = 256;
 export interface Claim extends Receipt {
   readonly lane: Lane;
   readonly tap: Tap | undefined;
-  leaving?: boolean;
+  /** Its copy is on its way to another queue, and its place in the window is free. */
+  leaving: boolean;
+  /** Its copy is on its way to the resume queue, and should be claimed from there next. */
+  returning: boolean;
 }
 
 export interface IntakeEvents {
@@ -42,9 +45,10 @@ export class Intake {
   #stalled = false;
   #settledAt = 0;
   #creditedAt = 0;
+  #expected: { queue: string; until: number } | undefined;
   #review: NodeJS.Timeout | undefined;
   #pumping: Promise<void> | undefined;
-  #onQuiet: (() => void)[] = [];
+  #onClosed: (() => void)[] = [];
 
   constructor(session: Session, channel: Channel, window: Window, events: IntakeEvents) {
     this.#session = session;
@@ -63,9 +67,13 @@ export class Intake {
   /** Resolves once no subscription or request is left on other queues. */
   setQueues(queues: readonly string[]): Promise<void> {
     this.#lanes.set(queues);
-    const quiet = new Promise<void>((resolve) => this.#onQuiet.push(resolve));
+    return this.closed();
+  }
+
+  /** Resolves once every subscription that should end has ended. */
+  closed(): Promise<void> {
     this.#pump();
-    return quiet;
+    return new Promise((resolve) => this.#onClosed.push(resolve));
   }
 
   /** Frees a message's place in the window while its copy awaits a confirm. */
@@ -85,7 +93,8 @@ export class Intake {
   }
 
   #settled(claims: Claim[]): void {
-    for (const { tap, leaving } of claims) {
+    for (const { lane, tap, leaving, returning } of claims) {
+      if (returning) this.#expected = { queue: lane.queue, until: performance.now() + SETTLING_MS };
       if (tap) tap.held--;
       if (leaving) this.#leaving--;
     }
@@ -106,6 +115,7 @@ export class Intake {
           this.#deleted.delete(queue);
           await this.#events.redeclare(queue);
         }
+        if (this.#expected) await this.#awaitReturn(this.#expected);
         const step = this.#lanes.next({
           window: this.#window,
           held: this.#held,
@@ -113,20 +123,29 @@ export class Intake {
           stalled: this.#stalled,
           now: performance.now(),
         });
-        if (this.#onQuiet.length > 0 && !this.#lanes.all.some((lane) => lane.dropped)) this.#tellQuiet();
         if (step === undefined) break;
+        if (!("close" in step)) this.#tellClosed();
         await this.#carryOut(step);
       }
     } catch (error) {
       this.#session.drop(error);
     }
     this.#pumping = undefined;
-    this.#tellQuiet();
+    this.#tellClosed();
     this.#scheduleReview();
   }
 
-  #tellQuiet(): void {
-    for (const resolve of this.#onQuiet.splice(0)) resolve();
+  #tellClosed(): void {
+    for (const resolve of this.#onClosed.splice(0)) resolve();
+  }
+
+  // The confirm of a copy can overtake its delivery.
+  async #awaitReturn({ queue, until }: { queue: string; until: number }): Promise<void> {
+    this.#expected = undefined;
+    const resume = this.#lanes.all.find((lane) => lane.resume && lane.queue === queue);
+    if (resume === undefined || this.#lanes.streaming(this.#window)) return;
+    resume.emptyAt = Number.NEGATIVE_INFINITY;
+    while (resume.taps.some((tap) => tap.held === 0) && performance.now() < until) await sleep(1);
   }
 
   #carryOut(step: Step): Promise<void> {
@@ -198,7 +217,7 @@ export class Intake {
   #claim(arrival: Arrival, lane: Lane, tap: Tap | undefined): void {
     this.#held++;
     this.#acks.open(arrival);
-    this.#events.claimed({ arrival, lane, tap, leaving: false, requeue: false });
+    this.#events.claimed({ arrival, lane, tap, leaving: false, returning: false, requeue: false });
   }
 
   /** The lanes that compete for a shared window, if there are several. */

@@ -3,6 +3,7 @@ import { readTlsFolder } from "../../celery/connection/tls.ts";
 import { ConfigError } from "../../celery/errors.ts";
 import { Refusal } from "../../celery/messages/message.ts";
 import { startRabbitMq } from "../../scripts/services/rabbitmq.ts";
+import { rawChannel } from "../amqp/raw.ts";
 import {
   bodyOf,
   collect,
@@ -18,7 +19,6 @@ import { makeCertificates } from "../support/keys.ts";
 import { startProxy } from "../support/proxy.ts";
 import { uniqueName } from "../support/scratch.ts";
 import { waitFor } from "../support/wait.ts";
-import { rawChannel } from "./raw.ts";
 
 const files = makeCertificates();
 const server = await startRabbitMq({
