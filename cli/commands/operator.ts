@@ -1,10 +1,11 @@
 import { once } from "node:events";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { ConfigError } from "../../celery/errors.ts";
+import { nameList, wholeNumber } from "../flags.ts";
 
 interface Flags {
   namespace?: string[];
-  metricsPort?: string;
+  metricsPort?: number;
   leaderElect?: boolean;
   leaseName: string;
   allowNetwork?: string[];
@@ -22,19 +23,19 @@ Example:
 const NAME = /^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/;
 
 export function register(program: Command): void {
-  const list = (value: string, earlier: string[] = []): string[] => [
-    ...earlier,
-    ...value.split(",").map((item) => item.trim()),
-  ];
   program
     .command("operator")
     .description("Run the controller that sizes each CeleryWorkerPool to its queues")
-    .option("--namespace <names>", "watch only these namespaces (default: all)", list)
-    .option("--metrics-port <port>", "serve /metrics, /healthz and /readyz here")
+    .option("--namespace <names>", "watch only these namespaces (default: all)", nameList)
+    .addOption(
+      new Option("--metrics-port <port>", "serve /metrics, /healthz and /readyz here")
+        .env("CELERY_POOL_METRICS_PORT")
+        .argParser(wholeNumber(0, 65_535)),
+    )
     .option("--leader-elect", "let only one of several replicas act")
     .option("--lease-name <name>", "the Lease that the replicas campaign for", "celery-pool-operator")
-    .option("--allow-network <cidrs>", "connect only to brokers in these networks", list)
-    .option("--deny-network <cidrs>", "never connect to these networks (link-local ones are always refused)", list)
+    .option("--allow-network <cidrs>", "connect only to brokers in these networks", nameList)
+    .option("--deny-network <cidrs>", "never connect to these networks (link-local ones are always refused)", nameList)
     .option("-l, --loglevel <level>", "debug, info, warning or error", "info")
     .addHelpText("after", HELP)
     .action(run);
@@ -42,10 +43,15 @@ export function register(program: Command): void {
 
 async function run(flags: Flags): Promise<void> {
   requireNode(process.versions.node);
-  const { namespace: namespaces = [], leaseName, allowNetwork: allow = [], denyNetwork: deny = [] } = flags;
+  const {
+    namespace: namespaces = [],
+    metricsPort,
+    leaseName,
+    allowNetwork: allow = [],
+    denyNetwork: deny = [],
+  } = flags;
   for (const name of namespaces) requireName(name, "--namespace");
   requireName(leaseName, "--lease-name");
-  const metricsPort = readPort(flags.metricsPort ?? (process.env.CELERY_POOL_METRICS_PORT || undefined));
   const stopped = Promise.race([once(process, "SIGTERM"), once(process, "SIGINT")]);
   const { createLog, parseLogLevel } = await import("../../celery/log.ts");
   const log = createLog(parseLogLevel(flags.loglevel));
@@ -54,8 +60,6 @@ async function run(flags: Flags): Promise<void> {
     { namespaces, metricsPort, leaseName: flags.leaderElect ? leaseName : undefined, networks: { allow, deny }, log },
     stopped,
   );
-  // A call that still waits on a dead broker must not keep the pod.
-  process.exit(0);
 }
 
 /** On an older Node, the Kubernetes client crashes as it is imported. */
@@ -72,10 +76,4 @@ function requireName(name: string, flag: string): void {
     throw new ConfigError(
       `${flag} is "${name}", which is not a Kubernetes name; use lower-case letters, digits and dashes`,
     );
-}
-
-function readPort(text: string | undefined): number | undefined {
-  if (text === undefined) return undefined;
-  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new ConfigError(`The metrics port is "${text}"; give a number from 0 to 65535`);
 }

@@ -10,15 +10,19 @@ import { restoreStrays } from "./strays.ts";
 
 /** A pod with no readiness probe is ready at once, long before Python has loaded. */
 const BOOT_MS = 60_000;
-const STRAYS_EVERY_MS = 30_000;
+const SILENCE_MS = 15_000;
+/** The first search waits, so that workers elsewhere have been heard. Each later one waits twice as long. */
+const STRAYS_AFTER_MS = { first: 3000, most: 60_000 };
 
 /** Observes workers that we did not start. They may be Python's, which take no leases and hold tasks out of sight. */
 export class AdoptedObserver implements Observer {
   readonly #broker: BrokerObserver;
   readonly #inspector: Inspector;
-  readonly #restore: (fleet: Fleet) => Promise<number>;
-  #strays = new Background();
-  #heard = new Set<string>();
+  readonly #restore: (stillEmpty: () => boolean) => Promise<void>;
+  readonly #strays = new Background();
+  #emptySince: number | undefined;
+  /** For each pod, when it was last heard from, or else first seen. */
+  #contact = new Map<string, { heard: boolean; at: number }>();
 
   constructor(
     link: BrokerLink,
@@ -28,12 +32,11 @@ export class AdoptedObserver implements Observer {
   ) {
     this.#broker = new BrokerObserver(link, queues);
     this.#inspector = new Inspector(workers, link.heartbeats);
-    this.#restore = async (fleet) => {
+    this.#restore = async (stillEmpty) => {
       for (const queue of queues) {
-        const count = await restoreStrays(link.broker, workers, queue, () => isEmpty(fleet));
+        const count = await restoreStrays(link.broker, workers, queue, stillEmpty);
         if (count > 0) onRestored(count, queue);
       }
-      return STRAYS_EVERY_MS;
     };
   }
 
@@ -45,19 +48,22 @@ export class AdoptedObserver implements Observer {
       fleet.state().pods.flatMap(({ name, runningSince }) => (runningSince ? [[name, runningSince]] : [])),
     );
     if (queue) this.#inspector.refresh([...running.keys()], now);
-    if (!isEmpty(fleet)) this.#strays = new Background();
-    else if (queue) this.#strays.start(() => this.#restore(fleet));
+    this.#searchForStrays(() => queue !== undefined && isEmpty(fleet), now);
 
+    const contact = new Map<string, { heard: boolean; at: number }>();
     const pods = sighting.observation.pods.map(({ name, phase, report: heartbeat }): PodReading => {
       const report = heartbeat ?? this.#inspector.report(name, concurrency, now);
-      const booting = !report && !this.#heard.has(name) && now - (running.get(name) ?? now) < BOOT_MS;
-      return {
-        name,
-        phase: phase === "ready" && booting ? "starting" : phase,
-        report,
-      };
+      const last = report ? { heard: true, at: now } : (this.#contact.get(name) ?? { heard: false, at: now });
+      // Silence says nothing of a pod while the broker is down.
+      contact.set(name, queue ? last : { ...last, at: now });
+      const booting = !last.heard && now - (running.get(name) ?? now) < BOOT_MS;
+      return { name, phase: phase === "ready" && booting ? "starting" : phase, report };
     });
-    this.#heard = new Set(pods.filter(({ name, report }) => report || this.#heard.has(name)).map(({ name }) => name));
+    this.#contact = contact;
+    const silent = pods.filter(
+      ({ name, phase }) => phase === "ready" && now - (contact.get(name)?.at ?? now) > SILENCE_MS,
+    );
+
     const holdings = (pod: string): Holdings => this.#inspector.holdings(pod, now);
     const held = ({ reserved, scheduled }: Holdings): number => reserved + scheduled;
     const inWorkers = sumHoldings(pods.map(({ name }) => holdings(name)));
@@ -70,11 +76,23 @@ export class AdoptedObserver implements Observer {
       observation: { replicas, pods, queue: queue && { ...queue, leased: undefined }, held: held(inWorkers) },
       pods: lightestFirst(weighed),
       inWorkers,
+      silentPods: silent.map(({ name }) => name),
     };
+  }
+
+  #searchForStrays(empty: () => boolean, now: number): void {
+    const since = empty() ? (this.#emptySince ?? now) : undefined;
+    this.#emptySince = since;
+    if (since === undefined) this.#strays.endRest();
+    if (since === undefined || now - since < STRAYS_AFTER_MS.first) return;
+    this.#strays.start(async () => {
+      await this.#restore(() => empty() && this.#emptySince === since);
+      return Math.min(now - since, STRAYS_AFTER_MS.most);
+    });
   }
 }
 
 function isEmpty(fleet: Fleet): boolean {
-  const { replicas, pods } = fleet.state();
-  return replicas === 0 && pods.length === 0;
+  const { replicas, pods, missing } = fleet.state();
+  return replicas === 0 && pods.length === 0 && !missing;
 }

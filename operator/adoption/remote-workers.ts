@@ -5,6 +5,8 @@ import { byHost, type HeartbeatBook } from "../loop/heartbeat-book.ts";
 /** A question to whoever is there always takes this long, since nobody knows how many will answer. */
 const ROLL_CALL_MS = 1500;
 const REPLY_MS = 3000;
+/** Two beats, and a little more. */
+const ALIVE_MS = 5000;
 
 /** The queues that a worker consumes, or why it has not said. */
 export type Answer = string[] | "refused" | "silent";
@@ -31,9 +33,11 @@ export class RemoteWorkers {
     return found;
   }
 
-  /** Every worker on the broker that answers, whoever runs it. */
-  everyone(): Promise<Map<string, Answer>> {
-    return this.#consuming(undefined);
+  /** Every worker on the broker that answers or is heard, whoever runs it. */
+  async everyone(): Promise<Map<string, Answer>> {
+    const replies = await this.#consuming(undefined);
+    const heard = this.#heartbeats.pythonNodes(Date.now() - ALIVE_MS);
+    return new Map([...heard.map((node): [string, Answer] => [node, "silent"]), ...replies]);
   }
 
   /** How many tasks each node has in that state. One that does not say is left out. */

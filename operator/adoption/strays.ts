@@ -6,7 +6,8 @@ const MAX_IDS_IN_A_QUESTION = 5000;
 /**
  * Returns to the queue what dead Python workers left in Redis's `unacked` hash, and says how many. Kombu leaves that to
  * the next worker, and a sleeping pool has none. An entry does not name its holder, so call this only while the pool
- * has no pod; `stillEmpty` is asked again at the last moment. Other workers on the broker are asked if it is theirs.
+ * has no pod; `stillEmpty` is asked again at the last moment. Other workers on the broker are asked
+ * whether it is theirs, and unless all of them answer, it waits for the visibility timeout.
  */
 export async function restoreStrays(
   broker: Broker,

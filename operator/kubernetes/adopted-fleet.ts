@@ -35,7 +35,11 @@ export class AdoptedFleet implements DeploymentFleet {
     const staying = pods.filter(({ terminating, drainRecord }) => !terminating && drainRecord === undefined).length;
     const draining = this.#live().length - staying;
     const replicas = deployment?.replicas ?? 0;
-    return { replicas: Math.max(replicas - draining, Math.min(replicas, staying)), pods: pods.map(asFleetPod) };
+    return {
+      replicas: Math.max(replicas - draining, Math.min(replicas, staying)),
+      pods: pods.map(asFleetPod),
+      missing: deployment === undefined,
+    };
   }
 
   async apply(plan: Plan, { pool, workers }: Scene): Promise<void> {

@@ -75,9 +75,8 @@ export function warnings({ sighting, decision }: Pass, spec: PoolSpec, { deploym
     const message = `The broker has no queue ${someOf(sighting.missingQueues)} yet, so it counts as empty. The first task or worker creates it.`;
     found.push({ type: "QueueMissing", reason: "NotDeclared", message });
   }
-  const { pods, queue } = sighting.observation;
-  const silent = pods.filter(({ phase, report }) => phase === "ready" && !report).map(({ name }) => name);
-  if (spec.targetRef && queue && silent.length > 0) found.push(drainBlocked("WorkersSilent", silent));
+  const { queue } = sighting.observation;
+  if (sighting.silentPods?.length) found.push(drainBlocked("WorkersSilent", sighting.silentPods));
   if ((sighting.inWorkers?.reserved ?? 0) > 0 && queue?.ready === 0) {
     const message =
       "Tasks wait inside busy workers, where new pods cannot take them; set worker_prefetch_multiplier to 1 and task_acks_late.";

@@ -145,7 +145,6 @@ export class PoolRunner {
         ? Math.max(current, Math.min(1, plan.replicas))
         : plan.replicas;
     await this.#fleet.apply({ ...plan, replicas }, scene);
-    if (scene.spec.suspend || yields) this.#target.foreignWrite = undefined;
   }
 
   #report(pass: Pass, { pool, spec }: Scene, policy: Policy): void {
@@ -162,7 +161,10 @@ export class PoolRunner {
   }
 
   #rivalry(): Rivalry | undefined {
-    return rivalry(this.#pool, this.#target.look(), this.#target.foreignWrite, Date.now());
+    const around = this.#target.look();
+    // While the count is left to others, their writes are no fight.
+    if (this.#parsed?.spec.suspend || around.autoscalers.length > 0) this.#target.foreignWrite = undefined;
+    return rivalry(this.#pool, around, this.#target.foreignWrite, Date.now());
   }
 
   /** The Deployment of a pool with `worker` is deleted by Kubernetes, as its dependant. */

@@ -17,6 +17,10 @@ export class Background {
     return this.#running !== undefined;
   }
 
+  endRest(): void {
+    this.#restUntil = 0;
+  }
+
   async finished(): Promise<void> {
     await this.#running;
   }

@@ -16,6 +16,8 @@ export interface FleetState {
   replicas: number;
   /** Every pod that has not ended. A pod's name is the host part of its worker's node name. */
   pods: Pod[];
+  /** True when what it names does not exist, so that nothing is known of where the workers are. */
+  missing?: boolean;
 }
 
 export interface Pod extends Pick<PodReading, "name" | "phase"> {

@@ -5,6 +5,7 @@ import type { PodReport } from "../scaling/observation.ts";
 export const REPORT_LIFE_MS = 10_000;
 const MAX_NODES_IN_A_POD = 64;
 const MAX_NODE_LENGTH = 512;
+const MAX_PYTHON_NODES = 10_000;
 
 interface Page {
   askedAt: number;
@@ -20,11 +21,17 @@ export function byHost<T>(pods: ReadonlyMap<string, T>, node: string): T | undef
 /** The latest report of each worker. Anyone can send one, so only those from pods that were asked about are kept. */
 export class HeartbeatBook {
   readonly #pages = new Map<string, Page>();
+  /** When each Python worker on the broker was last heard, whoever runs it. */
+  readonly #pythonNodes = new Map<string, number>();
   #sweptAt = 0;
 
   record({ node, offline, ...counts }: Heartbeat, at: number): void {
+    if (node.length > MAX_NODE_LENGTH) return;
+    this.#sweep(at);
+    if (offline || counts.figures) this.#pythonNodes.delete(node);
+    else if (this.#pythonNodes.size < MAX_PYTHON_NODES || this.#pythonNodes.has(node)) this.#pythonNodes.set(node, at);
     const nodes = byHost(this.#pages, node)?.nodes;
-    if (nodes === undefined || node.length > MAX_NODE_LENGTH) return;
+    if (nodes === undefined) return;
     if (!nodes.has(node) && nodes.size >= MAX_NODES_IN_A_POD) return;
     // Python says goodbye while it may still be finishing tasks, so the last counts stand until they are old.
     nodes.set(node, { ...counts, at });
@@ -40,10 +47,15 @@ export class HeartbeatBook {
     return page.nodes;
   }
 
+  pythonNodes(heardSince: number): string[] {
+    return [...this.#pythonNodes].flatMap(([node, at]) => (at >= heardSince ? [node] : []));
+  }
+
   #sweep(now: number): void {
     if (now - this.#sweptAt < 60_000) return;
     this.#sweptAt = now;
     for (const [pod, { askedAt }] of this.#pages) if (now - askedAt > 60_000) this.#pages.delete(pod);
+    for (const [node, at] of this.#pythonNodes) if (now - at > 60_000) this.#pythonNodes.delete(node);
   }
 }
 

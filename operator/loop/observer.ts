@@ -15,6 +15,8 @@ export interface Sighting {
   oldestSeconds?: number | undefined;
   /** What Python workers have taken from the broker and not started. */
   inWorkers?: Holdings | undefined;
+  /** Pods of a `targetRef` that have long sent no heartbeat and answered no command. */
+  silentPods?: string[] | undefined;
 }
 
 export interface Holdings {

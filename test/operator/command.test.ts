@@ -12,7 +12,7 @@ test("says which Node it needs", () => {
 
 test.concurrent.each([
   [["--namespace", "Shop"], {}, "not a Kubernetes name"],
-  [["--metrics-port", "http"], {}, "give a number"],
+  [["--metrics-port", "http"], {}, "Give a whole number"],
   [["--deny-network", "everything"], {}, "not a network"],
   [[], { KUBECONFIG: "", HOME: tempDir() }, "set KUBECONFIG"],
   [[], { KUBECONFIG: tempFile("config", "token: [hunter2") }, "it is not a kubeconfig"],

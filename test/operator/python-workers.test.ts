@@ -20,23 +20,22 @@ const patiently = { timeoutMs: 60_000 };
 describe.concurrent.each(brokers)("a Python worker on $name", (broker) => {
   const python = startPython(broker);
 
-  async function startPod({ env, ...options }: PythonWorkerOptions = {}) {
+  async function startPod({ env, ...options }: PythonWorkerOptions = {}, on = broker) {
     const [queue, gate] = [uniqueName(), await startGate()];
     const pod = { name: uniqueName("pod"), runningSince: 1, drainRecord: undefined as string | undefined };
     const hostname = `celery@${pod.name}`;
     const worker = await startPythonWorker({
       module,
-      env: { ...broker.env, ...env },
+      env: { ...on.env, ...env },
       queues: [queue],
       hostname,
       ...options,
     });
     const send = (id: string, countdown: number | null = null) =>
-      python.run("app.send_task('tasks.visit', [url], queue=queue, countdown=countdown).id", {
-        url: gate.url(id),
-        queue,
-        countdown,
-      });
+      python.run(
+        "app.send_task('tasks.visit', [url], queue=queue, countdown=countdown, connection=app.connection(broker), ignore_result=True).id",
+        { broker: on.url, url: gate.url(id), queue, countdown },
+      );
     const newDrainer = () => new Drainer(async (_, record) => void Object.assign(pod, { drainRecord: record }));
     return {
       queue,
@@ -45,7 +44,7 @@ describe.concurrent.each(brokers)("a Python worker on $name", (broker) => {
       worker,
       send,
       newDrainer,
-      ...observing(broker, [queue], { adopted: true, pods: [pod.name] }),
+      ...observing(on, [queue], { adopted: true, pods: [pod.name] }),
     };
   }
 
@@ -101,7 +100,8 @@ describe.concurrent.each(brokers)("a Python worker on $name", (broker) => {
   });
 
   test("keeps its unacked task while it lives, and loses it to the queue once dead", async () => {
-    const { queue, gate, pod, worker, send, workers, link } = await startPod({ config: { task_acks_late: true } });
+    const own = await broker.isolated();
+    const { queue, gate, pod, worker, send, workers, link } = await startPod({ config: { task_acks_late: true } }, own);
     await send("task");
     await waitFor(() => gate.running.has("task"));
     const restore = (empty: boolean) => restoreStrays(link.broker, workers, queue, () => empty);
@@ -112,6 +112,9 @@ describe.concurrent.each(brokers)("a Python worker on $name", (broker) => {
 
     await worker.kill();
     expect(await restore(false)).toBe(0);
-    await observing(broker, [queue], { adopted: true }).until(({ observation }) => observation.queue?.ready === 1);
+    // A live worker that does not answer might be the holder.
+    const beating = setInterval(() => link.heartbeats.record({ node: "celery@mute", offline: false }, Date.now()), 500);
+    expect(await restore(true).finally(() => clearInterval(beating))).toBe(0);
+    await observing(own, [queue], { adopted: true }).until(({ observation }) => observation.queue?.ready === 1);
   });
 });

@@ -48,12 +48,13 @@ test("counts a lease as running, in the pod that holds it", async () => {
 test("finds a queue's unacked entries by their route, and restores them at their priority", async () => {
   const [queue, other] = [uniqueName(), uniqueName()];
   const take = `
-from kombu import Exchange, Queue
+from kombu import Exchange, Producer, Queue
 connection = app.connection_for_read()
 channel = connection.default_channel
 topic = Queue(queue, Exchange("news", "topic"), "a.*")
 topic(channel).declare()
-ids = [app.send_task("t", queue=queue, priority=5).id, app.send_task("t", exchange=topic.exchange, routing_key="a.b", queue=topic).id]
+Producer(channel).publish([], "a.b", exchange="news", headers={"id": "by-topic"})
+ids = [app.send_task("t", queue=queue, priority=5).id, "by-topic"]
 app.send_task("t", queue=other)
 held = [channel.basic_get(name) for name in (queue, queue, other)]
 ids`;
