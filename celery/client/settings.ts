@@ -39,7 +39,15 @@ export const OPTION_NAMES: readonly (keyof CeleryOptions)[] = [
   ...(["taskCompression", "taskProtocol", "taskSendSentEvent", "acceptContent", "resultSerializer"] as const),
   ...(["resultCompression", "resultExpires", "resultExtended", "publishTimeout", "publishRetryPolicy"] as const),
 ];
-const SIGNING_NAMES = ["key", "trustedKeys", "mode", "audience", "maxAge", "replayGuard", "allowUnsignedCommands"];
+export const SIGNING_OPTION_NAMES = [
+  "key",
+  "trustedKeys",
+  "mode",
+  "audience",
+  "maxAge",
+  "replayGuard",
+  "allowUnsignedCommands",
+];
 
 /** Throws a ConfigError for an option that is unknown or wrong. URLs and keys are checked when they are first used. */
 export function resolveSettings(flat: FlatOptions): AppSettings {
@@ -110,7 +118,7 @@ function table(entries: object | undefined, subject: string, allowed: string[]):
 }
 
 function signingSettings(options: SigningOptions): SigningSettings {
-  refuseUnknownKeys(options, SIGNING_NAMES, "signing");
+  refuseUnknownKeys(options, SIGNING_OPTION_NAMES, "signing");
   const { key, mode, audience, maxAge } = options;
   const trustedKeys = [options.trustedKeys ?? []].flat();
   if (mode !== undefined && !SIGNING_MODES.includes(mode)) {

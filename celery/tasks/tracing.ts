@@ -11,7 +11,10 @@ const REGISTRY = Symbol.for("opentelemetry.js.api.1");
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32})-([\da-f]{16})-[\da-f]{2}/;
 let loaded: Api | undefined;
 
-/** The OpenTelemetry API, but only once an SDK has registered with it. Until then it is not even loaded. */
+/**
+ * The OpenTelemetry API, but only once an SDK has registered with it. Until then it is not even loaded. We depend on an
+ * older version on purpose: the API ignores an SDK that registered through a version older than its own.
+ */
 function api(): Api | undefined {
   if (!(globalThis as { [REGISTRY]?: { trace?: unknown } })[REGISTRY]?.trace) return undefined;
   loaded ??= createRequire(import.meta.url)("@opentelemetry/api");

@@ -1,19 +1,12 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Celery } from "../../celery/index.ts";
 import { Keyring } from "../../celery/signing/keyring.ts";
-import { ROOT } from "../../scripts/setup/paths.ts";
 import { cleanUp } from "../support/cleanup.ts";
+import { examples } from "../support/doc-examples.ts";
 import { makeKeys } from "../support/keys.ts";
 import { spawnPython } from "../support/python.ts";
 import { tempFile } from "../support/scratch.ts";
 import { newRedisUrl } from "../support/shared-services.ts";
-
-function examples(page: string, language: string): string[] {
-  const blocks = readFileSync(join(ROOT, page), "utf8").matchAll(/^```(\w+)\n(.*?)^```/gms);
-  return [...blocks].filter((block) => block[1] === language).map((block) => block[2] ?? "");
-}
 
 test("the Python examples run, and their plain message verifies in TypeScript", async () => {
   const [keys, broker] = [makeKeys(), await newRedisUrl()];

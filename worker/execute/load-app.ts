@@ -1,8 +1,10 @@
+import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { extname } from "node:path";
 import { pathToFileURL } from "node:url";
 import { APP_STATE, type AppState } from "../../celery/client/app-state.ts";
 import { CeleryError, ConfigError, messageOf } from "../../celery/errors.ts";
+import { decodeText } from "../../celery/settings/text-file.ts";
 
 // Node refused to link the module, so none of it has run and a more forgiving loader may try.
 const NOT_LINKED =
@@ -31,8 +33,11 @@ function stateOf(value: unknown): AppState | undefined {
 }
 
 async function importModule(path: string): Promise<Record<string, unknown>> {
+  const bytes = readFileSync(path);
+  // Windows tools save UTF-16, which neither loader reads.
+  const wide = bytes.subarray(0, 4).includes(0);
   const installed = resolves("celery-pool/package.json", path);
-  if (installed && [".js", ".mjs", ".cjs"].includes(extname(path))) {
+  if (installed && !wide && [".js", ".mjs", ".cjs"].includes(extname(path))) {
     try {
       return await import(pathToFileURL(path).href);
     } catch (error) {
@@ -42,7 +47,9 @@ async function importModule(path: string): Promise<Record<string, unknown>> {
   const { createJiti } = await import("jiti");
   // A module that lies outside any project gets the worker's own copy.
   const virtualModules = installed ? {} : { "celery-pool": await import("../../celery/index.ts") };
-  return createJiti(path, { virtualModules, tsconfigPaths: true, interopDefault: true }).import(path);
+  const jiti = createJiti(path, { virtualModules, tsconfigPaths: true, interopDefault: true });
+  if (!wide) return jiti.import(path);
+  return (await jiti.evalModule(decodeText(bytes), { filename: path, async: true, forceTranspile: true })) as never;
 }
 
 function resolves(name: string, from: string): boolean {
