@@ -20,6 +20,10 @@ export const EVERY_PAIR = brokers.flatMap((broker) =>
 );
 /** Each language once, for rules that no broker has a part in. */
 export const EACH_LANGUAGE = EVERY_PAIR.filter(({ broker }) => broker.name === brokers[0]?.name);
+/** Each language on a different broker, where the two have little to do with each other. */
+export const CROSSED = EVERY_PAIR.filter(
+  ({ language, broker }) => broker === brokers.at(language === "python" ? -1 : 0),
+);
 
 export const keys = { web: makeKeys("web"), worker: makeKeys("worker"), stranger: makeKeys("stranger") };
 export const ENFORCING = {
@@ -82,11 +86,11 @@ export async function startRig(language: Language, broker: TestBroker, options: 
   let reading: Promise<unknown> = Promise.resolve();
   /** All that has been set aside so far. */
   async function quarantined(): Promise<QuarantinedMessage[]> {
-    const read = () =>
-      ours.visitQuarantine(queue, (entry) => {
-        seen.push(entry);
-        return "purge";
-      });
+    const visit = (entry: QuarantinedMessage) => {
+      if (!seen.some(({ id }) => id === entry.id)) seen.push(entry);
+      return "purge" as const;
+    };
+    const read = () => waitFor(() => ours.visitQuarantine(queue, visit).then(() => true));
     reading = reading.then(read, read);
     await reading;
     return seen;

@@ -22,6 +22,10 @@ class Rules:
     replay_guard: bool = False
     allow_unsigned_commands: bool = False
 
+    @property
+    def demand_signed_commands(self) -> bool:
+        return self.mode == "enforce" and not self.allow_unsigned_commands
+
 
 @dataclass
 class Profile:

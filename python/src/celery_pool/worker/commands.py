@@ -36,13 +36,10 @@ def install() -> None:
     wrap_method(Mingle, "on_revoked_received", _on_revoked_received)
 
 
-def _demands_signatures(profile: Profile | None) -> bool:
-    return profile is not None and profile.rules.mode == "enforce" and not profile.rules.allow_unsigned_commands
-
-
 def _on_revoked_received(original: Callable[..., None], step: Any, consumer: Any, revoked: Any) -> None:
     # Replies are never signed.
-    if not _demands_signatures(profile_of(consumer.app)):
+    profile = profile_of(consumer.app)
+    if profile is None or not profile.rules.demand_signed_commands:
         original(step, consumer, revoked)
 
 
@@ -79,7 +76,7 @@ class CommandGate:
         return self._dispatch(body, message)
 
     def _receive_unverified(self, method: str, body: Any, message: Any, refusal: Refusal) -> Any:
-        enforced = _demands_signatures(self._profile)
+        enforced = self._profile.rules.demand_signed_commands
         if method not in _OPEN and not self._profile.rules.allow_unsigned_commands:
             self._report.refused("command", self._node.hostname, refusal, enforced)
             if enforced:

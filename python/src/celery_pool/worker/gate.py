@@ -65,7 +65,7 @@ class Gate:
         except Exception as error:
             logger.error("Cannot read stored revocations, so a task runs without that check: %r", error)
             return False
-        if stored is None or self._profile.rules.mode != "enforce":
+        if stored is None or not self._profile.rules.demand_signed_commands:
             return stored is not None
         with suppress(Refusal):
             verified = self._profile.verifier().verify(revocation(task_id, stored.decode("latin-1")), "revocation")
