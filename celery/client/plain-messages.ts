@@ -2,9 +2,9 @@ import { hostname } from "node:os";
 import type { Delivery } from "../brokers/broker.ts";
 import { ConfigError, messageOf } from "../errors.ts";
 import { createLog } from "../log.ts";
-import { readBody } from "../messages/body.ts";
+import { inflated, readBody } from "../messages/body.ts";
 import { changesInTransit } from "../messages/headers.ts";
-import { Refusal } from "../messages/message.ts";
+import { type Message, Refusal } from "../messages/message.ts";
 import { fromWire, toWire } from "../serialization/values.ts";
 import { type Duration, toMilliseconds } from "../settings/duration.ts";
 import { refuseUnknownKeys } from "../settings/nearest-name.ts";
@@ -118,16 +118,14 @@ async function handle(delivery: Delivery, gate: Gate, accept: string[], handler:
     : opened.proof && gate.tooOld(opened.proof);
   const passed = objection ? gate.object(objection, opened.content) : opened;
   if (passed instanceof Refusal) return delivery.quarantine(passed);
-  const body = readBody(passed.content, accept);
+  const body = readContent(passed.content, accept);
   if (body instanceof Refusal) return delivery.quarantine(body);
   const { headers, correlationId, replyTo, priority } = passed.content;
   const shown = Object.fromEntries(Object.entries(headers).filter(([name]) => !changesInTransit(name)));
   const about = { correlationId, replyTo, priority, signedBy: passed.proof?.key.name, redelivered: history.lost > 0 };
   const message = { headers: fromWire(shown) as Record<string, unknown>, ...about, ...route };
   try {
-    await runInScope({ seal: passed.proof?.seal ?? "none", task: undefined }, () =>
-      handler(fromWire(body.value), message),
-    );
+    await runInScope({ seal: passed.proof?.seal ?? "none", task: undefined }, () => handler(body.value, message));
   } catch (error) {
     if (error instanceof Reject && error.requeue) return delivery.release();
     return delivery.quarantine(new Refusal("rejected", `Its handler threw: ${messageOf(error)}`));
@@ -145,4 +143,15 @@ function reloadKeys(gate: Gate): void {
     if (!failing.has(gate)) createLog("error").error({ cause: messageOf(error) }, "trusted keys not reloaded");
     failing.add(gate);
   }
+}
+
+/** Kombu sends a string as text and bytes as they are, whatever the serializer, and always accepts both. */
+function readContent(sent: Message, accept: string[]): { value: unknown } | Refusal {
+  const isText = /^(text\/plain|application\/text)\b/.test(sent.contentType);
+  if (!isText && sent.contentType !== "application/data") {
+    const body = readBody(sent, accept);
+    return body instanceof Refusal ? body : { value: fromWire(body.value) };
+  }
+  const message = inflated(sent);
+  return message instanceof Refusal ? message : { value: isText ? message.body.toString() : message.body };
 }

@@ -41,6 +41,9 @@ export function messageAsClaimed(sent: Message, claims: Claims): Message | Refus
   if (changed) return new Refusal("bad_signature", `Its ${changed} is not what was signed`);
   const message = inflated(sent, Math.min(claims.size, MAX_INFLATED_BYTES));
   if (message instanceof Refusal && claims.size > MAX_INFLATED_BYTES) return message;
+  if (message instanceof Refusal && message.reason === "undecodable") {
+    return new Refusal("bad_signature", `Its body cannot be checked. ${message.detail}`);
+  }
   const same =
     !(message instanceof Refusal) &&
     message.body.length === claims.size &&

@@ -2,7 +2,7 @@
 import { ConfigError } from "../../celery/errors.ts";
 import { ensureBuild } from "./build.ts";
 import { CELERY_VERSIONS, ensurePython } from "./python.ts";
-import { CHROMIUM, ensureSystemPackages, GIT, OPENSSL, PROMETHEUS, RABBITMQ, REDIS } from "./system-packages.ts";
+import { CHROMIUM, ensureSystemPackages, GIT, GO, OPENSSL, PROMETHEUS, RABBITMQ, REDIS } from "./system-packages.ts";
 
 const PURPOSES: Record<string, () => void> = {
   packages() {},
@@ -19,6 +19,11 @@ const PURPOSES: Record<string, () => void> = {
   },
   chaos() {
     ensureSystemPackages([REDIS, RABBITMQ]);
+    ensureBuild();
+  },
+  interop() {
+    ensureSystemPackages([REDIS, RABBITMQ, CHROMIUM, GO]);
+    for (const version of CELERY_VERSIONS) ensurePython(version);
     ensureBuild();
   },
   test() {

@@ -31,6 +31,7 @@ export const PROMETHEUS: SystemPackage = program("promtool", "prometheus");
 export const OPENSSL: SystemPackage = program("openssl");
 export const GIT: SystemPackage = program("git");
 export const CHROMIUM: SystemPackage = program("chromium");
+export const GO: SystemPackage = program("go", "golang-go", "go");
 export const PYTHON: SystemPackage = {
   apt: ["python3", "python3-venv"],
   brew: "python",

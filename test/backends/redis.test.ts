@@ -41,7 +41,7 @@ describe.each([
   { serializer: "json", compression: "zlib" },
   { serializer: "msgpack", compression: undefined },
   { serializer: "msgpack", compression: "brotli" },
-  { serializer: "yaml", compression: undefined },
+  { serializer: "yaml", compression: "zstd" },
 ] as const)("results in $serializer, compressed by $compression", (format) => {
   const config = {
     result_serializer: format.serializer,

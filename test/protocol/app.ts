@@ -1,4 +1,5 @@
 // The task module that the protocol tests run.
+import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Celery, currentTask, Ignore, Reject } from "celery-pool";
 import { z } from "zod";
@@ -46,11 +47,15 @@ app.task("tasks.sleep", async (seconds: number) => {
   return seconds;
 });
 
-app.task("tasks.spin", (seconds: number) => {
-  note("spinning");
-  for (const end = Date.now() + seconds * 1000; Date.now() < end; )
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+app.task("tasks.block", (untilFile: string) => {
+  note("blocking");
+  while (!existsSync(untilFile)) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
 });
+
+app.task(
+  "tasks.command",
+  async (node: string) => (await app.control.poolGrow(1, { destination: node, timeout: 30 }))[node],
+);
 
 app.task("tasks.flaky", { maxRetries: 2 }, (failures: number, value?: unknown) => {
   const task = currentTask();

@@ -15,6 +15,11 @@ export const setups = brokers.flatMap((broker) =>
   [true, false].map((signed) => ({ broker, signed, name: `${broker.name}, ${signed ? "signed" : "unsigned"}` })),
 );
 
+/** Each broker once, one signed and one not, for what is slow to start. */
+export const crossSetups = setups.filter(({ broker, signed }) => signed === (broker.name === "rabbitmq"));
+
+const used = new Set<TestBroker>();
+
 interface WorkerChoices {
   args?: string[];
   env?: Variables;
@@ -24,7 +29,9 @@ interface WorkerChoices {
 
 /** An empty database or virtual host, and ways to start producers and workers on it that share one key, or none. */
 export async function newSystem({ broker: shared, signed }: { broker: TestBroker; signed: boolean }) {
-  const broker = await shared.isolated();
+  // A virtual host is slow to make, so the file's own is used first.
+  const broker = used.has(shared) ? await shared.isolated() : shared;
+  used.add(shared);
   const keys = makeKeys();
   const producerEnv = { ...broker.env, ...(signed && { CELERY_POOL_SIGNING_KEY: keys.privateFile }) };
   const workerEnv = { ...producerEnv, ...(signed && { CELERY_POOL_TRUSTED_KEYS: keys.publicFile }) };
@@ -32,6 +39,8 @@ export async function newSystem({ broker: shared, signed }: { broker: TestBroker
     broker,
     signed,
     keys,
+    /** For a client that also consumes. */
+    signing: signed ? { key: keys.privateFile, trustedKeys: keys.publicFile } : {},
     producerEnv,
     workerEnv,
     python: (options: PythonOptions = {}) => startPython({ ...options, env: { ...producerEnv, ...options.env } }),

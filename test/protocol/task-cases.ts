@@ -58,7 +58,7 @@ export function taskCases(it: Running): void {
   });
 
   test("that expires before it is due is revoked", async () => {
-    const id = await send("now", { countdown: 2, expires: 1.5 });
+    const id = await send("now", { countdown: 1, expires: 0.9 });
     await expect(get(id)).rejects.toMatchObject({ type: "TaskRevokedError", message: "TaskRevokedError: expired" });
     expect(await stateOf(id)).toBe("REVOKED");
   });

@@ -38,7 +38,7 @@ export function valueCases(it: Running): void {
     expect(kept).toBe(sent);
   });
 
-  test.each(["zlib", "brotli"])("compressed with %s is read", async (compression) => {
+  test.each(["zlib", "brotli", "zstd"])("compressed with %s is read", async (compression) => {
     const code = `app.send_task("tasks.same", ["é" * 5000], compression=compression).get(timeout=30)`;
     expect(await run(code, { compression })).toBe("é".repeat(5000));
   });

@@ -59,13 +59,13 @@ export function adjustmentCommands(worker: Controlled): Record<string, Handler> 
       worker.sendHeartbeat();
       return null;
     },
-    // The winner sends a task that it took from unsigned events, so this worker never stands.
-    election: () => null,
     shutdown() {
       // A second stop would abort the tasks that are draining.
       if (!admission.closed) worker.stop("the command shutdown");
       return undefined;
     },
+    // Only an inspection, but Python workers want a signature for it, and one rule serves both.
+    memsample: () => `${(process.memoryUsage.rss() / 2 ** 20).toFixed(2)}MB`,
     pool_restart: refuse("Node cannot reload a module; restart the worker"),
     autoscale: refuse("Autoscale is not enabled; use pool_grow and pool_shrink, or a CeleryWorkerPool"),
     memdump: refuse("memdump is for Python workers; use memsample"),

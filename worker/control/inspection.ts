@@ -47,7 +47,6 @@ export function inspectionCommands({ parts, consumer }: Controlled): Record<stri
     stats: () => statsOf(parts),
     conf: () => confOf(parts),
     report: () => ok(reportOf(parts)),
-    memsample: () => `${(process.memoryUsage.rss() / 2 ** 20).toFixed(2)}MB`,
   } satisfies Record<string, Handler>;
   const { active, reserved, scheduled, revoked, registered, conf } = commands;
   const aliases = { dump_active: active, dump_reserved: reserved, dump_schedule: scheduled, dump_revoked: revoked };

@@ -9,6 +9,7 @@ import type { Revoking } from "./revoking.ts";
 
 /** A peer answers within milliseconds, so a worker that is alone loses no more than this. */
 const FIRST_PEER_MS = 250;
+const LOSING_MARGIN = 2 ** 32;
 
 /** What Celery's workers expect of each other: mingle, which shares revoked ids, and gossip's election acks. */
 export class Peers {
@@ -28,6 +29,14 @@ export class Peers {
     if (args.from_node === settings.node) return null;
     if (trusted && args.revoked) this.#revoking.merge(args.revoked);
     return { revoked: admission.revoked.ids, clock: ++events.clock };
+  };
+
+  // The winner sends a task that it took from unsigned events, which we will not do. But Celery crashes when it is the
+  // only candidate, so we stand with a clock that loses: the lowest wins.
+  readonly election: Handler = ({ args: { id = null, topic = null } }) => {
+    const { events } = this.#parts;
+    events.send("worker-elect", { id, topic, action: null, cver: 1, clock: events.clock + LOSING_MARGIN });
+    return null;
   };
 
   /** Resolves when the worker may start to claim. */

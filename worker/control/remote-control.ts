@@ -40,7 +40,8 @@ export class RemoteControl {
     this.#revoking = new Revoking(parts);
     this.#peers = new Peers(parts, this.#revoking);
     const inspection = inspectionCommands(worker);
-    const changes = { ...adjustmentCommands(worker), ...this.#revoking.commands, hello: this.#peers.hello };
+    const { hello, election } = this.#peers;
+    const changes = { ...adjustmentCommands(worker), ...this.#revoking.commands, hello, election };
     this.#handlers = new Map(Object.entries({ ...inspection, ...changes }));
     this.#open = new Set([...Object.keys(inspection), ...HARMLESS]);
   }

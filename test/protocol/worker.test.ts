@@ -1,4 +1,8 @@
 import { beforeAll, describe, expect, test } from "vitest";
+import { commandCases } from "./command-cases.ts";
+import { eventCases } from "./event-cases.ts";
+import { foreignCases } from "./foreign-cases.ts";
+import { producingCases } from "./producing-cases.ts";
 import { newSystem, type Running, setups } from "./system.ts";
 import { taskCases } from "./task-cases.ts";
 import { valueCases } from "./value-cases.ts";
@@ -15,9 +19,13 @@ describe.each(setups)("on $name", (setup) => {
 
   describe.concurrent("a task", () => taskCases(running));
   describe.concurrent("a value", () => valueCases(running));
+  if (!setup.signed) describe.concurrent("another producer", () => foreignCases(running, setup.broker.name));
+  describe.concurrent("our producer", () => producingCases(running, setup.broker.name));
+  describe("a command", () => commandCases(running));
+  describe("events", () => eventCases(running));
 
-  test("the hooks of start-up and shutdown run once each", async () => {
-    running.worker.child.kill("SIGTERM");
+  test("shutdown stops the worker, whose hooks of start-up and shutdown have run once each", async () => {
+    await running.python.run("app.control.shutdown()");
     expect((await running.worker.exited).code).toBe(0);
     expect(running.worker.stdout.match(/\w+ hook ran/g)).toEqual(["startup hook ran", "shutdown hook ran"]);
   });
