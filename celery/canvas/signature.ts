@@ -110,7 +110,7 @@ async function send(given: Flow, client: Client): Promise<void> {
   toWire(writeFlow(given));
   // With rpc:// a later step's result has to come here, and not to the worker that sends the step.
   const { replyTo } = client.connections;
-  const flow = changeTasks(given, EVERY, (task) => withOptions(task, { reply_to: replyTo }));
+  const flow = changeTasks(given, EVERY, (task) => withOptions(task, { reply_to: task.options.reply_to ?? replyTo }));
   const { headers, calls } = planLaunch([flow], {});
   await openChords(headers, client.backend);
   await client.send(calls);

@@ -3,7 +3,7 @@ import type { TestBroker } from "../support/brokers.ts";
 import { startWorker } from "../support/cli.ts";
 import { makeKeys } from "../support/keys.ts";
 import type { Variables } from "../support/processes.ts";
-import { startPython, startPythonWorker } from "../support/python.ts";
+import { type CeleryVersion, startPython, startPythonWorker } from "../support/python.ts";
 import { tempDir, uniqueName } from "../support/scratch.ts";
 
 const MODULES = { python: join(import.meta.dirname, "workflow_tasks.py"), ours: join(import.meta.dirname, "tasks.ts") };
@@ -14,12 +14,14 @@ interface FleetOptions {
   /** The same tasks in each language. */
   modules?: typeof MODULES;
   env?: Variables;
+  /** The producer's Celery. The worker is always the latest. */
+  version?: CeleryVersion;
   /** More settings for Python. */
   config?: Record<string, unknown>;
 }
 
 /** A Python worker and one of ours, each on its own queue, and a Python producer. Signed, each has its own key. */
-export async function startFleet({ broker, signed, modules = MODULES, env, config }: FleetOptions) {
+export async function startFleet({ broker, signed, modules = MODULES, env, config, version }: FleetOptions) {
   const queues = { python: uniqueName("python"), ours: uniqueName("ours") };
   const keys = { producer: makeKeys(), python: makeKeys(), ours: makeKeys() };
   const trusted = tempDir(
@@ -33,7 +35,7 @@ export async function startFleet({ broker, signed, modules = MODULES, env, confi
     ...(signed && { CELERY_POOL_SIGNING_KEY: keys[role].privateFile, CELERY_POOL_TRUSTED_KEYS: trusted }),
   });
   const python = { module: modules.python, config: { task_default_queue: queues.python, ...config } };
-  const producer = startPython({ ...python, env: variables("producer") });
+  const producer = startPython({ ...python, version, env: variables("producer") });
   const [ours] = await Promise.all([
     startWorker({ module: modules.ours, queues: [queues.ours], env: variables("ours"), args: ["-c", "16"] }),
     startPythonWorker({ ...python, queues: [queues.python], pool: "solo", env: variables("python") }),

@@ -25,7 +25,7 @@ export class RedisBackend implements ResultBackend {
     this.#writer = new StateWriter(this.#store);
     this.#reader = new KeyReader(this.#store);
     this.#watcher = new KeyWatcher(this.#store, this.#reader);
-    this.workflows = new RedisWorkflows(this.#store, true);
+    this.workflows = new RedisWorkflows(this.#store, settings.connection.transportOptions?.resultChordOrdered ?? true);
     this.address = this.#store.address;
   }
 

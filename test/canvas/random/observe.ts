@@ -4,6 +4,7 @@ import { Celery, TimeoutError } from "celery-pool";
 import { Redis } from "ioredis";
 import type { TestBroker } from "../../support/brokers.ts";
 import { cleanUp } from "../../support/cleanup.ts";
+import type { CeleryVersion } from "../../support/python.ts";
 import { tempFile, uniqueName } from "../../support/scratch.ts";
 import { startFleet } from "../fleet.ts";
 import type { Outcome } from "./expect.ts";
@@ -14,10 +15,10 @@ export type Language = "python" | "ours";
 const QUIET_ROUNDS = 6;
 
 /** Starts a fleet, and gives a function that runs workflows on it and reports what became of each. */
-export async function startObserver(broker: TestBroker, signed: boolean) {
+export async function startObserver(broker: TestBroker, signed: boolean, version?: CeleryVersion) {
   const runsFile = tempFile("runs.jsonl", "");
   const modules = { python: join(import.meta.dirname, "random_tasks.py"), ours: join(import.meta.dirname, "tasks.ts") };
-  const { queues, producer, appOptions } = await startFleet({ broker, signed, modules, env: { RUNS_FILE: runsFile } });
+  const { queues, producer, appOptions } = await startFleet({ broker, signed, version, modules, env: { RUNS_FILE: runsFile } });
   const app = new Celery(appOptions);
   const build = defineTasks(app);
   const redis = new Redis(broker.backendUrl);

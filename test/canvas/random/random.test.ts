@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { brokers } from "../../support/brokers.ts";
 import { expectedOutcome, type Outcome } from "./expect.ts";
 import { describePlan, generate } from "./generate.ts";
@@ -29,33 +29,45 @@ const withoutValues = ({ result, states, runs }: Outcome) => ({
   runs: runs.map((run) => JSON.parse(run)[0]).sort(),
 });
 
-describe.each(setups)(`${COUNT} random workflows on $name, signed: $signed`, ({ broker, signed }) => {
-  test("end the same on Python's worker, on ours, and on both in turn", {
-    concurrent: !FULL,
-    timeout: COUNT * 6000,
-  }, async () => {
-    const observe = await startObserver(broker, signed);
-    const everywhere = (builtIn: Language) =>
-      Promise.all([
-        observe(plans, builtIn, ["python", "python"]),
-        observe(plans, builtIn, ["ours", "ours"]),
-        observe(plans, builtIn, ["python", "ours"]),
-      ]);
-    const [[celery, ours, mixed], typescript] = await Promise.all([everywhere("python"), everywhere("ours")]);
-    const setAside = new Set(plans.filter((_, at) => isStuck(celery[at])));
+describe.each(setups)(`${COUNT} random workflows on $name, signed: $signed`, { concurrent: !FULL }, (setup) => {
+  const timeout = Math.max(180_000, COUNT * 6000);
+  let observe: Awaited<ReturnType<typeof startObserver>>;
+  beforeAll(async () => {
+    observe = await startObserver(setup.broker, setup.signed);
+  });
 
-    for (const [at, plan] of plans.entries()) {
-      const check = (outcome: unknown, what: string) => expect.soft(outcome, `${what}: ${at}, ${describePlan(plan)}`);
-      check(withoutValues(ours[at]), "from Python, on ours").toEqual(withoutValues(expected[at]));
-      check(typescript[1][at], "from TypeScript, on ours").toEqual(expected[at]);
-      if (setAside.has(plan)) continue;
-      check(ours[at], "from Python, on ours").toEqual(celery[at]);
-      check(mixed[at], "from Python, in turn").toEqual(celery[at]);
-      check(typescript[0][at], "from TypeScript, on Python's").toEqual(expected[at]);
-      check(typescript[2][at], "from TypeScript, in turn").toEqual(expected[at]);
-    }
+  /** Sets aside the workflows that Python's worker alone leaves stuck. Ours has to finish those too. */
+  async function runEverywhere(builtIn: Language) {
+    const [celery, ours, mixed] = await Promise.all([
+      observe(plans, builtIn, ["python", "python"]),
+      observe(plans, builtIn, ["ours", "ours"]),
+      observe(plans, builtIn, ["python", "ours"]),
+    ]);
+    const stuck = celery.filter(isStuck).length;
     const failing = expected.filter(({ result }) => result === "fails").length;
-    if (FULL) console.log(`${failing} of ${COUNT} fail on purpose; Celery alone leaves ${setAside.size} stuck`);
-    expect(setAside.size).toBeLessThanOrEqual(MOST_SET_ASIDE);
+    if (FULL) console.log(`${failing} of ${COUNT} fail on purpose, and ${stuck} are set aside`);
+    expect(stuck).toBeLessThanOrEqual(MOST_SET_ASIDE);
+    return plans.map((plan, at) => ({
+      about: `${at}: ${describePlan(plan)}`,
+      setAside: isStuck(celery[at]),
+      celery: celery[at],
+      ours: ours[at],
+      mixed: mixed[at],
+      wanted: expected[at],
+    }));
+  }
+
+  test("built in Python end the same on its worker, on ours, and on both in turn", { timeout }, async ({ expect }) => {
+    for (const { about, setAside, celery, ours, mixed, wanted } of await runEverywhere("python")) {
+      expect.soft(withoutValues(ours), about).toEqual(withoutValues(wanted));
+      if (!setAside) expect.soft({ ours, mixed }, about).toEqual({ ours: celery, mixed: celery });
+    }
+  });
+
+  test("built in TypeScript end as they should on each worker, and on both in turn", { timeout }, async ({ expect }) => {
+    for (const { about, setAside, celery, ours, mixed, wanted } of await runEverywhere("ours")) {
+      expect.soft(ours, about).toEqual(wanted);
+      if (!setAside) expect.soft({ celery, mixed }, about).toEqual({ celery: wanted, mixed: wanted });
+    }
   });
 });
