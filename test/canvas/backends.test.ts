@@ -25,7 +25,7 @@ test.concurrent("an unordered chord under a key prefix is counted by both kinds 
   const { queues, appOptions } = await startFleet({
     broker: brokers[0],
     signed: false,
-   
+
     env: { CELERY_POOL_RESULT_BACKEND_TRANSPORT_OPTIONS: JSON.stringify(options) },
     config: { result_backend_transport_options: options },
   });

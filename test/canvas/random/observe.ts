@@ -18,7 +18,13 @@ const QUIET_ROUNDS = 6;
 export async function startObserver(broker: TestBroker, signed: boolean, version?: CeleryVersion) {
   const runsFile = tempFile("runs.jsonl", "");
   const modules = { python: join(import.meta.dirname, "random_tasks.py"), ours: join(import.meta.dirname, "tasks.ts") };
-  const { queues, producer, appOptions } = await startFleet({ broker, signed, version, modules, env: { RUNS_FILE: runsFile } });
+  const { queues, producer, appOptions } = await startFleet({
+    broker,
+    signed,
+    version,
+    modules,
+    env: { RUNS_FILE: runsFile },
+  });
   const app = new Celery(appOptions);
   const build = defineTasks(app);
   const redis = new Redis(broker.backendUrl);

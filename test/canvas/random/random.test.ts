@@ -64,7 +64,9 @@ describe.each(setups)(`${COUNT} random workflows on $name, signed: $signed`, { c
     }
   });
 
-  test("built in TypeScript end as they should on each worker, and on both in turn", { timeout }, async ({ expect }) => {
+  test("built in TypeScript end as they should on each worker, and on both in turn", { timeout }, async ({
+    expect,
+  }) => {
     for (const { about, setAside, celery, ours, mixed, wanted } of await runEverywhere("ours")) {
       expect.soft(ours, about).toEqual(wanted);
       if (!setAside) expect.soft({ celery, mixed }, about).toEqual({ celery: wanted, mixed: wanted });
