@@ -1,6 +1,9 @@
 #!/usr/bin/env node
 import module from "node:module";
 
+// The kernel drops a signal that a container's first process has no handler for. Until a command has its own, this stops it.
+if (process.pid === 1) process.on("SIGTERM", () => process.listenerCount("SIGTERM") === 1 && process.exit(143));
+
 // Before the rest loads, so that a second start skips compiling it. Node 20 has no such cache.
 (module as { enableCompileCache?(): void }).enableCompileCache?.();
 

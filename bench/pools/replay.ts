@@ -1,4 +1,5 @@
 // Runs the busiest five minutes of a trace on the test cluster, and the very same tasks in the simulator.
+// WORKER_IMAGE may name a worker image in buildah's store, to save building one.
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -114,10 +115,8 @@ async function buildTaskImage(): Promise<string> {
   const context = mkdtempSync(join(tmpdir(), "celery-pool-replay-"));
   try {
     writeFileSync(join(context, "tasks.ts"), TASKS);
-    writeFileSync(
-      join(context, "Dockerfile"),
-      `FROM ${(await buildProductImages()).worker.id}\nCOPY --chmod=644 tasks.ts /app/\n`,
-    );
+    const base = process.env.WORKER_IMAGE ?? (await buildProductImages()).worker.id;
+    writeFileSync(join(context, "Dockerfile"), `FROM ${base}\nCOPY --chmod=644 tasks.ts /app/\n`);
     const image = await buildImage({ name: "localhost/replay:1", context });
     await loadImage(image);
     return image.name;

@@ -4,12 +4,11 @@ import { BrokerObserver, weighByReports } from "../loop/broker-observer.ts";
 import type { Fleet } from "../loop/fleet.ts";
 import { type Holdings, lightestFirst, type Observer, type Sighting } from "../loop/observer.ts";
 import type { PodReading } from "../scaling/observation.ts";
+import { BOOT_MS } from "./drainer.ts";
 import { Inspector, sumHoldings } from "./inspector.ts";
 import type { RemoteWorkers } from "./remote-workers.ts";
 import { restoreStrays } from "./strays.ts";
 
-/** A pod with no readiness probe is ready at once, long before Python has loaded. */
-const BOOT_MS = 60_000;
 const SILENCE_MS = 15_000;
 /** The first search waits, so that workers elsewhere have been heard. Each later one waits twice as long. */
 const STRAYS_AFTER_MS = { first: 3000, most: 60_000 };
@@ -56,6 +55,7 @@ export class AdoptedObserver implements Observer {
       const last = report ? { heard: true, at: now } : (this.#contact.get(name) ?? { heard: false, at: now });
       // Silence says nothing of a pod while the broker is down.
       contact.set(name, queue ? last : { ...last, at: now });
+      // A pod with no readiness probe is ready at once, long before Python has loaded.
       const booting = !last.heard && now - (running.get(name) ?? now) < BOOT_MS;
       return { name, phase: phase === "ready" && booting ? "starting" : phase, report };
     });

@@ -2,8 +2,10 @@ import { type Finding, someOf } from "../pool/problem.ts";
 import { formatDrainRecord, parseDrainRecord } from "./drain-record.ts";
 import type { Answer, RemoteWorkers } from "./remote-workers.ts";
 
-/** A worker may miss a question or two while it starts or is under load. */
+/** A worker may miss a question or two under load. */
 const PATIENCE_MS = 10_000;
+/** How long Python may take to load, during which its silence means nothing. */
+export const BOOT_MS = 60_000;
 
 export interface DrainPod {
   name: string;
@@ -69,8 +71,7 @@ export class Drainer {
         if (nodes.some((node) => counts.get(node) !== 0)) quiet.delete(pod);
       }
     }
-    const since = (pod: string): number => this.#obstacles.get(pod)?.since ?? Date.now();
-    this.#obstacles = new Map([...obstacles].map(([pod, obstacle]) => [pod, { obstacle, since: since(pod) }]));
+    this.#noteObstacles(obstacles, running);
     return [...quiet.keys()];
   }
 
@@ -90,6 +91,17 @@ export class Drainer {
   /** For when there is no pod left to move either way. */
   forget(): void {
     this.#obstacles.clear();
+  }
+
+  #noteObstacles(found: Map<string, Obstacle>, pods: DrainPod[]): void {
+    const before = this.#obstacles;
+    this.#obstacles = new Map();
+    for (const { name, runningSince = 0 } of pods) {
+      const [obstacle, old] = [found.get(name), before.get(name)];
+      if (obstacle === undefined) continue;
+      const since = Math.max(Date.now(), obstacle === "WorkersSilent" ? runningSince + BOOT_MS : 0);
+      this.#obstacles.set(name, old?.obstacle === obstacle ? old : { obstacle, since });
+    }
   }
 
   async #silence(workers: RemoteWorkers, pod: DrainPod, nodes: Map<string, Answer>): Promise<Obstacle | undefined> {

@@ -80,6 +80,8 @@ function podFor(spec: PoolSpec, worker: WorkerSpec, template: unknown): V1PodSpe
       automountServiceAccountToken: false,
       // A Service named celery-pool would otherwise add variables that look like our settings.
       enableServiceLinks: false,
+      // As process 1, a worker that is still loading would never get its SIGTERM, and would work on for the whole grace period.
+      shareProcessNamespace: true,
       terminationGracePeriodSeconds: shutdownSeconds(worker) + GRACE_MARGIN_SECONDS,
       securityContext: {
         runAsNonRoot: true,

@@ -83,11 +83,28 @@ describe.concurrent("a pool with worker", { timeout: 600_000 }, () => {
       await pool.until("the task", () => pool.gate.finished.includes(`short-${task}`));
     }
     expect(await pool.scalings()).toEqual(["0 to 1"]);
+    await pool.occupy("last");
+    await pool.patch("celeryworkerpools", { spec: { scaling: { scaleDownDelay: "1h" } } });
+    await pool.untilStatus(({ observedGeneration }) => observedGeneration === 2);
+    pool.gate.release("last");
     const { message } = await pool.untilStatus(({ reason }) => reason === "ScaleDownDelay");
     expect(message).toMatch(/until \d\d:\d\d:\d\d UTC/);
+    await pool.patch("celeryworkerpools", { spec: { scaling: { scaleDownDelay: "1s" } } });
     expect(
       (await pool.untilStatus(({ desiredReplicas }) => desiredReplicas === 0)).learned.taskSeconds,
     ).toBeGreaterThan(0);
+  });
+
+  test("stops a pod that is removed while its process is still loading", async () => {
+    const pool = await prepare("redis");
+    const hang = `data:text/javascript,await(fetch("${pool.gate.url("loading")}"))`;
+    await pool.own({
+      worker: { env: [{ name: "NODE_OPTIONS", value: `--import=${hang.replaceAll('"', "%22")}` }] },
+      scaling: { minReplicas: 1 },
+    });
+    await pool.until("it to be loading", () => pool.gate.running.has("loading"));
+    await pool.patch("celeryworkerpools", { spec: { scaling: { minReplicas: 0 } } });
+    await pool.until("the pod to go", async () => (await pool.pods()).length === 0);
   });
 
   test("follows a changed password, in the operator and in the pods (keda#7640)", async () => {
