@@ -3,24 +3,28 @@
 #   docker build --target worker   -t REGISTRY/celery-pool-worker:0.1.0 .     (a base for images that add tasks)
 ARG NODE_IMAGE=docker.io/library/node:24-slim
 
+# Without its scripts, so that editing one does not install every package again.
 FROM ${NODE_IMAGE} AS manifest
-WORKDIR /opt/celery-pool
+WORKDIR /manifest
 COPY package.json package-lock.json ./
+RUN npm pkg delete scripts
 
-FROM manifest AS build
-RUN npm ci --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json tsconfig.build.json ./
+FROM ${NODE_IMAGE} AS operator-packages
+WORKDIR /opt/celery-pool
+COPY --from=manifest /manifest/package.json /manifest/package-lock.json ./
+RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
+
+FROM operator-packages AS worker-packages
+RUN npm uninstall --omit=dev --ignore-scripts --no-audit --no-fund @kubernetes/client-node
+
+FROM operator-packages AS build
+RUN npm install --ignore-scripts --no-audit --no-fund
+COPY package.json tsconfig.json tsconfig.build.json ./
 COPY celery celery
 COPY worker worker
 COPY operator operator
 COPY cli cli
 RUN npm run build && chmod +x dist/cli/main.js
-
-FROM manifest AS operator-packages
-RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
-
-FROM operator-packages AS worker-packages
-RUN npm uninstall --omit=dev --ignore-scripts --no-audit --no-fund @kubernetes/client-node
 
 FROM ${NODE_IMAGE} AS runtime
 LABEL org.opencontainers.image.licenses=Apache-2.0

@@ -27,6 +27,5 @@ export async function buildProductImages(): Promise<ProductImages> {
   const worker = await build("localhost/celery-pool-worker:0.1.0", ".", { NODE_IMAGE: node.id }, "worker");
   const typescriptExample = await build("localhost/reports:1", "examples/typescript-pool", { WORKER_IMAGE: worker.id });
   const pythonExample = await build("localhost/billing:1", "examples/python-deployment", { PYTHON_IMAGE: python.id });
-  await loadImage(python);
   return { node, python, operator, worker, typescriptExample, pythonExample };
 }

@@ -32,6 +32,9 @@ tests:
     input_series:
       - { series: 'celery_pool_queue_tasks{namespace="n",pool="stuck",state="ready"}', values: 3x10 }
       - { series: 'celery_pool_replicas{namespace="n",pool="stuck",state="ready"}', values: 0x10 }
+      - { series: 'celery_pool_queue_tasks{namespace="n",pool="wrong-queue",state="ready"}', values: 8x10 }
+      - { series: 'celery_pool_replicas{namespace="n",pool="wrong-queue",state="ready"}', values: 1x10 }
+      - { series: 'celery_pool_scaling_reason{namespace="n",pool="wrong-queue",reason="Stalled"}', values: 1x10 }
       - { series: 'celery_pool_queue_tasks{namespace="n",pool="waking",state="ready"}', values: 3x10 }
       - { series: 'celery_pool_replicas{namespace="n",pool="waking",state="ready"}', values: 0 0 1x8 }
       - { series: 'celery_pool_queue_tasks{namespace="n",pool="suspended",state="ready"}', values: 3x10 }
@@ -42,7 +45,9 @@ tests:
         eval_time: 6m
         exp_alerts:
           - exp_labels: { severity: critical, namespace: "n", pool: stuck }
-            exp_annotations: { summary: n/stuck has 3 tasks waiting and no ready pod. }
+            exp_annotations: { summary: n/stuck has 3 tasks waiting and no pod that takes them. }
+          - exp_labels: { severity: critical, namespace: "n", pool: wrong-queue }
+            exp_annotations: { summary: n/wrong-queue has 8 tasks waiting and no pod that takes them. }
 
   - name: forgeries
     interval: 1m

@@ -17,13 +17,13 @@ groups:
       - alert: CeleryPoolNoConsumer
         expr: |
           max by (namespace, pool) (celery_pool_queue_tasks{state="ready"}) > 0
-          and on (namespace, pool) celery_pool_replicas{state="ready"} == 0
+          and on (namespace, pool) (celery_pool_replicas{state="ready"} == 0 or celery_pool_scaling_reason{reason="Stalled"})
           unless on (namespace, pool) celery_pool_suspended == 1
         for: 5m
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.namespace }}/{{ $labels.pool }} has {{ $value }} tasks waiting and no ready pod."
+          summary: "{{ $labels.namespace }}/{{ $labels.pool }} has {{ $value }} tasks waiting and no pod that takes them."
 
       - alert: CeleryPoolForgedTasks
         # A pod that a forgery woke has refused it before its first scrape, where increase() alone sees nothing.
