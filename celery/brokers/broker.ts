@@ -48,7 +48,8 @@ export interface Delivery {
   readonly lost: boolean;
   /** Set by the holder; called when `lost` turns true. */
   onLost: (() => void) | undefined;
-  ack(): Promise<void>;
+  /** RabbitMQ answers no acknowledgement. With `certain`, this waits until it has been read, or else `lost` is true. */
+  ack(certain?: boolean): Promise<void>;
   /** Puts it back at the front of its queue, without counting a delivery. */
   release(): Promise<void>;
   /** Leaves it in the broker until `dueAt` (epoch milliseconds), optionally with a new history. */

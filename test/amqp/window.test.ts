@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import type { Broker, Delivery, Window } from "../../celery/brokers/broker.ts";
 import { bodyOf, connect, expectLoad, numbers, text, to } from "../brokers/fixtures.ts";
+import { startProxy } from "../support/proxy.ts";
 import { uniqueName } from "../support/scratch.ts";
 import { newRabbitMqUrl } from "../support/shared-services.ts";
 import { waitFor } from "../support/wait.ts";
@@ -125,4 +126,17 @@ test("a lost message goes ahead of the backlog, even for a single slot", async (
   const { all, count } = hold(broker, [queue], { slots: 1, readAhead: 0 });
   await count(1);
   expect([bodyOf(all[0]), all[0].history.lost]).toEqual(["0", 1]);
+});
+
+test("an acknowledgement that must be certain tells when it went into a dead connection", async () => {
+  const queue = await queueWith(connect(url), ["read", "unread"]);
+  const proxy = await startProxy(url);
+  const { all, count } = hold(connect(proxy.url), [queue], { slots: 2, readAhead: 0 });
+  await count(2);
+  await all[0].ack(true);
+  proxy.freeze();
+  const acking = all[1].ack(true);
+  proxy.refuse();
+  await acking;
+  expect(all.map(({ lost }) => lost)).toEqual([false, true]);
 });

@@ -91,7 +91,7 @@ export class Run implements Job {
 
   async #ackFirst(): Promise<void> {
     const { delivery } = this.claim;
-    await delivery.ack();
+    await delivery.ack(true);
     // The acknowledgement may not have arrived, and then the task runs elsewhere.
     if (delivery.lost) return this.giveUp({ kind: "shutdown" }, { kind: "return" });
     this.claim.acked = true;

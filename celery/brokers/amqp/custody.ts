@@ -87,6 +87,14 @@ export class Custody implements Keeper {
     return this.#acked;
   }
 
+  roundTrip(): Promise<boolean> {
+    // The one request that changes nothing and needs no permission.
+    return this.#options.channel.cancel("no such subscription").then(
+      () => true,
+      () => false,
+    );
+  }
+
   move(delivery: AmqpDelivery, destination: Destination, note: Note, orRequeue: boolean): Promise<void> {
     if (orRequeue && this.#options.publisher.blocked) {
       delivery.claim.requeue = true;

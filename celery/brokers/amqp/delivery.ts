@@ -10,6 +10,8 @@ import type { Destination } from "./publisher.ts";
 /** What a delivery needs of the channel that holds it. */
 export interface Keeper {
   remove(delivery: AmqpDelivery): Promise<void>;
+  /** Whether RabbitMQ has read all that the channel has sent. */
+  roundTrip(): Promise<boolean>;
   /** Removes it once a copy is safe. `orRequeue` says that its own queue will do if RabbitMQ takes no copies. */
   move(delivery: AmqpDelivery, destination: Destination, note: Note, orRequeue: boolean): Promise<void>;
 }
@@ -43,8 +45,13 @@ export class AmqpDelivery implements Delivery {
     this.history = { lost: (note?.lost ?? 0) + (this.uncounted ? 1 : returns), deaths: note?.deaths ?? 0 };
   }
 
-  ack(): Promise<void> {
-    return this.#begin() ? this.#keeper.remove(this) : Promise.resolve();
+  ack(certain = false): Promise<void> {
+    if (!this.#begin()) return Promise.resolve();
+    const removed = this.#keeper.remove(this);
+    if (!certain) return removed;
+    return removed.then(async () => {
+      if (!(await this.#keeper.roundTrip())) this.lost = true;
+    });
   }
 
   // A plain reject would look like a crash to whoever gets the message next.
