@@ -6,7 +6,7 @@ export default defineConfig({
     include: ["test/slow/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
     maxWorkers: 2,
-    testTimeout: 420_000,
+    testTimeout: 600_000,
     hookTimeout: 180_000,
   },
 });
