@@ -10,7 +10,7 @@ app.conf.task_default_queue = "billing"
 app.conf.worker_prefetch_multiplier = 1
 
 
-@app.task(name="billing.add_tax")
+@app.task(name="billing.add_tax")  # type: ignore[untyped-decorator]
 def add_tax(cents: int) -> int:
     time.sleep(1)
     return cents * 120 // 100

@@ -1,4 +1,7 @@
-"""Asks the TypeScript pool for 60 statements. Reads CELERY_BROKER_URL, CELERY_RESULT_BACKEND and CELERY_POOL_SIGNING_KEY."""
+"""Asks the TypeScript pool for 60 statements.
+
+Reads CELERY_BROKER_URL, CELERY_RESULT_BACKEND and CELERY_POOL_SIGNING_KEY.
+"""
 
 import celery_pool
 from celery import Celery

@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { ConfigError } from "../../celery/errors.ts";
-import { ensureSystemPackages, OPENSSL, program, RABBITMQ, REDIS } from "../setup/system-packages.ts";
+import { ensurePython } from "../setup/python.ts";
+import { ensureSystemPackages, OPENSSL, PROMETHEUS, program, RABBITMQ, REDIS } from "../setup/system-packages.ts";
 
-/** Installs the system packages that a node needs, or says why this machine cannot be one. */
+/** Installs what the node and its tests need, since nothing can be fetched from inside its network. */
 export function prepareMachine(): void {
   if (process.platform !== "linux" || process.getuid?.() !== 0) {
     throw new ConfigError(
@@ -19,5 +20,7 @@ export function prepareMachine(): void {
     OPENSSL,
     REDIS,
     RABBITMQ,
+    PROMETHEUS,
   ]);
+  ensurePython();
 }
