@@ -7,6 +7,8 @@ const MAPS = ["celery.map", "celery.starmap", "celery.chunks"];
 const FILLED_BY_POSITION = ["celery.group", "celery.chord", "celery.chord_unlock"];
 // These only arrange other tasks, which are found in their arguments.
 const CONTAINERS = ["celery.chain", ...FILLED_BY_POSITION, ...MAPS];
+// `route_name` sends a step where another task would go.
+const ROUTING = { queue: "queues", exchange: "queues", routing_key: "queues", route_name: "tasks" } as const;
 
 interface Step extends WireObject {
   task: string;
@@ -33,11 +35,11 @@ function forbiddenIn(step: Step, embedded: boolean, key: TrustedKey): string | u
   if (unnamed) return `send a ${task} that takes its tasks from a result`;
   const builtIn = CONTAINERS.includes(task) || task === "celery.accumulate";
   if (!builtIn && !key.allows("tasks", task)) return `send the task ${task}`;
-  const { queue, exchange, routing_key } = asObject(step.options) ?? {};
-  for (const place of [queue, exchange, routing_key]) {
-    if (place === undefined || place === null || place === "") continue;
-    if (typeof place === "string" && !key.allows("queues", place)) return `use the queue ${place}`;
-    if (typeof place !== "string" && key.limits("queues")) return "name a queue by anything but text";
+  for (const [option, limit] of Object.entries(ROUTING)) {
+    const target = asObject(step.options)?.[option] ?? "";
+    if (target === "" || !key.limits(limit)) continue;
+    if (typeof target !== "string") return `give a step a ${option} that is not text`;
+    if (!key.allows(limit, target)) return `give a step the ${option} ${target}`;
   }
   return undefined;
 }

@@ -34,12 +34,12 @@ export const ENFORCING = {
 const senders = new Map<string, ReturnType<typeof startPython>>();
 
 /**
- * Runs Python among the names of fixtures/sender.py, and the clients `web`, `stranger` and `unsigned`. A file's tests
- * share the process, so they must be concurrent, or have started it in `beforeAll`.
+ * Runs Python among the names of fixtures/sender.py, and the clients `web`, `stranger` and `unsigned`. A file's
+ * concurrent tests share the process, and its names.
  */
 export function senderOn(broker: TestBroker, version: CeleryVersion = "5.7") {
   let python = senders.get(broker.url + version);
-  if (!python) {
+  if (!python || python.process.exit) {
     python = startPython({ env: broker.env, module: join(FIXTURES, "sender.py"), version });
     const files = { web_key: keys.web.privateFile, stranger_key: keys.stranger.privateFile };
     // If this fails, so does the first call.

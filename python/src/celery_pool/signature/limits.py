@@ -10,6 +10,8 @@ from ..keys.trust import Scope, TrustedKey
 _MAPS = ("celery.map", "celery.starmap", "celery.chunks")
 _FILLED_BY_POSITION = ("celery.group", "celery.chord", "celery.chord_unlock")
 _CONTAINERS = ("celery.chain", *_FILLED_BY_POSITION, *_MAPS)
+# `route_name` sends a step where another task would go.
+_ROUTING: dict[str, Scope] = {"queue": "queues", "exchange": "queues", "routing_key": "queues", "route_name": "tasks"}
 
 
 def require(key: TrustedKey, scope: Scope, name: object) -> None:
@@ -28,10 +30,10 @@ def check_limits(key: TrustedKey, queue: str, headers: Mapping[str, Any], body: 
             raise Refusal("not_permitted", f"Its step {name} would take its tasks from a result")
         if name not in (*_CONTAINERS, "celery.accumulate"):
             require(key, "tasks", name)
-        for option in ("queue", "exchange", "routing_key"):
+        for option, scope in _ROUTING.items():
             target = _mapping(step.get("options")).get(option)
             if target is not None and target != "":
-                require(key, "queues", target)
+                require(key, scope, target)
 
 
 def _own_step(headers: Mapping[str, Any], body: object) -> dict[str, Any]:
