@@ -5,8 +5,8 @@ import type { Message } from "../../celery/messages/message.ts";
 import { parseSigningKey } from "../../celery/signing/keys.ts";
 import { Signer } from "../../celery/signing/signer.ts";
 import { freePort } from "../../scripts/services/ports.ts";
+import { EVERY_PAIR, keys, startRig } from "../signing/rig.ts";
 import { waitFor } from "../support/wait.ts";
-import { EVERY_PAIR, keys, startRig } from "./rig.ts";
 
 const MAX_MEGABYTES = 300;
 const ROUNDS = 100;
@@ -39,7 +39,7 @@ function forgery(index: number): Message {
 // The other three pairs take minutes over a whole flood. FLOOD=100000 gives it to them too.
 const floods = EVERY_PAIR.map((pair) => {
   const whole = pair.language === "typescript" && pair.broker.name === "redis";
-  return { ...pair, size: Number(process.env.FLOOD ?? (whole ? 100_000 : 1000)) };
+  return { ...pair, size: Number(process.env.FLOOD ?? (whole ? 100_000 : 2000)) };
 });
 
 test.for(floods)(
