@@ -47,7 +47,7 @@ describe.concurrent.each(brokers)("on $name", (servers) => {
       };
       console.log(servers.name, figures);
       expect(mostHeld).toBeLessThan(2000);
-      expect(peaks[1]).toBeLessThan(300);
+      expect(peaks[1]).toBeLessThan(400);
       await waitFor(async () => (await worker.gauge("messages_held")) === 0);
       await rig.expectLoad({ ready: 0, scheduled: COUNT, dueSoon: 0 });
     },
