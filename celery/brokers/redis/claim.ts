@@ -34,11 +34,13 @@ export interface ClaimReply {
   dueInMs: number | undefined;
   /** A key that holds something other than a list. */
   wrongKey: string | undefined;
+  /** The indexes of the queues in which some acknowledged messages were no longer held. */
+  late: number[];
 }
 
 const SCRIPT = new QueueScript(`
 local holder, want, sequence = ARGV[3], plan.want, plan.sequence
-local runs, dueIn, wrongKey = {}, false, false
+local runs, late, dueIn, wrongKey = {}, {}, false, false
 
 -- One queue whose name is taken by other data must not stop the rest.
 local function onList(command, key, argument)
@@ -65,7 +67,9 @@ end
 
 -- A message that is no longer in the hash was settled or reaped, so settling twice is harmless.
 local function settle(queue, asked)
-  if #asked.acks > 0 then redis.call('HDEL', queue.held, unpack(asked.acks)) end
+  if #asked.acks > 0 and redis.call('HDEL', queue.held, unpack(asked.acks)) < #asked.acks then
+    late[#late + 1] = queue.index - 1
+  end
   for _, move in ipairs(asked.moves) do
     startWriting(queue)
     local envelope = redis.call('HGET', queue.held, move.id)
@@ -135,7 +139,7 @@ while want > 0 and #open > 0 do
   end
   open = still
 end
-return { runs, dueIn, wrongKey }
+return { runs, dueIn, wrongKey, late }
 `);
 
 /** Settles what a holder has finished with and claims more, in one atomic step. */
@@ -147,6 +151,6 @@ export async function settleAndClaim(
   plan: ClaimPlan,
 ): Promise<ClaimReply> {
   const reply = await SCRIPT.run(redis, keys, queues, { ...plan, steps: keys.steps }, [holder]);
-  const [runs, dueInMs, wrongKey] = reply as [ClaimedRun[], number | null, string | null];
-  return { runs, dueInMs: dueInMs ?? undefined, wrongKey: wrongKey ?? undefined };
+  const [runs, dueInMs, wrongKey, late] = reply as [ClaimedRun[], number | null, string | null, number[]];
+  return { runs, dueInMs: dueInMs ?? undefined, wrongKey: wrongKey ?? undefined, late };
 }

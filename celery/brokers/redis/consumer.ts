@@ -161,7 +161,7 @@ export class RedisConsumer implements Consumer {
     const queueKeys = queues.map((holdings) => holdings.keys);
     const reply = await this.#attempt(redis, settleAndClaim(redis, keys, this.#holder, queueKeys, plan));
     if (reply === undefined) return;
-    for (const holdings of queues) holdings.confirm();
+    for (const [index, holdings] of queues.entries()) holdings.confirm(reply.late.includes(index));
     if (reply.wrongKey) this.#warn(`the key ${reply.wrongKey} is not a list; delete it, or use another queue name`);
     const deliveries = this.#receive(reply.runs, queues, sequence);
     if (want > 0) {

@@ -15,7 +15,7 @@ type PendingMove = Exclude<Move, { verb: "park" }> | { verb: "park"; id: string;
 
 /** Verdicts that go to Redis together. */
 class Settlements extends Deferred {
-  readonly acks: string[] = [];
+  readonly acks: RedisDelivery[] = [];
   readonly moves: PendingMove[] = [];
   sent = false;
 
@@ -56,13 +56,17 @@ export class Holdings {
   }
 
   /** Without a move, an acknowledgement. */
-  settle(id: string, move?: PendingMove): Promise<void> {
-    return this.#unsettled.delete(id) ? this.#enqueue(id, move) : DONE;
+  settle(delivery: RedisDelivery, move?: PendingMove): Promise<void> {
+    if (!this.#unsettled.delete(delivery.id)) return DONE;
+    const batch = this.#openBatch();
+    if (move === undefined) batch.acks.push(delivery);
+    else batch.moves.push(move);
+    return batch.promise;
   }
 
   /** For a message that was claimed and never shown to the holder. */
   giveBack(id: string): void {
-    void this.#enqueue(id, { verb: "release", id });
+    this.#openBatch().moves.push({ verb: "release", id });
   }
 
   releaseAll(): void {
@@ -76,11 +80,14 @@ export class Holdings {
     batch.sent = true;
     // Each release goes to the very front, so the one claimed first must go last.
     const moves = batch.moves.toSorted((a, b) => rank(a) - rank(b)).map(toMove);
-    return { acks: batch.acks, moves, claim };
+    return { acks: batch.acks.map(({ id }) => id), moves, claim };
   }
 
-  confirm(): void {
-    if (this.#batches[0]?.sent) this.#batches.shift()?.resolve();
+  /** An acknowledgement that came `late` may be for a message that someone else has, which at-most-once must know. */
+  confirm(late: boolean): void {
+    const batch = this.#batches[0]?.sent ? this.#batches.shift() : undefined;
+    if (late) for (const delivery of batch?.acks ?? []) delivery.lose();
+    batch?.resolve();
   }
 
   /**
@@ -90,7 +97,7 @@ export class Holdings {
   reconcile(idsInRedis: string[]): void {
     const unknown = new Set(idsInRedis);
     for (const { acks, moves } of this.#batches) {
-      for (const id of acks) unknown.delete(id);
+      for (const { id } of acks) unknown.delete(id);
       for (const { id } of moves) unknown.delete(id);
     }
     const lost = [...this.#unsettled].filter(([id]) => !unknown.delete(id));
@@ -101,20 +108,21 @@ export class Holdings {
 
   /** Leaves the rest to the lease, when Redis cannot be told. */
   abandon(): void {
-    for (const batch of this.#batches.splice(0)) batch.resolve();
+    for (const batch of this.#batches.splice(0)) {
+      for (const delivery of batch.acks) delivery.lose();
+      batch.resolve();
+    }
     this.reconcile([]);
   }
 
-  #enqueue(id: string, move: PendingMove | undefined): Promise<void> {
+  #openBatch(): Settlements {
     let batch = this.#batches.at(-1);
     if (batch === undefined || batch.sent || batch.size >= MAX_SETTLED_AT_ONCE) {
       batch = new Settlements();
       this.#batches.push(batch);
       this.#onVerdict();
     }
-    if (move === undefined) batch.acks.push(id);
-    else batch.moves.push(move);
-    return batch.promise;
+    return batch;
   }
 }
 
@@ -130,6 +138,7 @@ function toMove(move: PendingMove): Move {
 }
 
 class RedisDelivery implements Delivery {
+  readonly id: string;
   readonly queue: string;
   readonly route: Delivery["route"];
   readonly message: Message | Refusal;
@@ -137,7 +146,6 @@ class RedisDelivery implements Delivery {
   lost = false;
   onLost: (() => void) | undefined;
   readonly #holdings: Holdings;
-  readonly #id: string;
 
   constructor(holdings: Holdings, id: string, { message, route, history }: Envelope) {
     this.queue = holdings.queue;
@@ -145,24 +153,24 @@ class RedisDelivery implements Delivery {
     this.message = message;
     this.history = history;
     this.#holdings = holdings;
-    this.#id = id;
+    this.id = id;
   }
 
   ack(): Promise<void> {
-    return this.#holdings.settle(this.#id);
+    return this.#holdings.settle(this);
   }
 
   release(): Promise<void> {
-    return this.#holdings.settle(this.#id, { verb: "release", id: this.#id });
+    return this.#holdings.settle(this, { verb: "release", id: this.id });
   }
 
   park(dueAt: number, history?: History): Promise<void> {
-    return this.#holdings.settle(this.#id, { verb: "park", id: this.#id, dueAt, history });
+    return this.#holdings.settle(this, { verb: "park", id: this.id, dueAt, history });
   }
 
   quarantine(refusal: Refusal): Promise<void> {
-    const header = quarantineHeader(refusal, Number.parseInt(this.#id, 10));
-    return this.#holdings.settle(this.#id, { verb: "quarantine", id: this.#id, header });
+    const header = quarantineHeader(refusal, Number.parseInt(this.id, 10));
+    return this.#holdings.settle(this, { verb: "quarantine", id: this.id, header });
   }
 
   lose(): void {

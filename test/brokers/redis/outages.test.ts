@@ -69,6 +69,19 @@ describe.concurrent("leases", () => {
     expect(rescued.at - restartedAt).toBeGreaterThan(LEASE_MS - 1000);
   });
 
+  test("an acknowledgement that comes after a peer has the message says that it is lost", async () => {
+    const broker = connect(url);
+    const queue = await queueWith(broker, ["at most once"]);
+    const proxy = await startProxy(url);
+    const held = await collect(connect(proxy.url), [queue]).next();
+    proxy.refuse();
+    const acknowledged = held.ack();
+    await collect(broker, [queue]).next();
+    proxy.restore();
+    await acknowledged;
+    expect(held.lost).toBe(true);
+  });
+
   test("a claim whose reply never came goes back uncounted", async () => {
     const [broker, redis] = [connect(url), rawClient(url)];
     const queue = await queueWith(broker, ["known"]);
