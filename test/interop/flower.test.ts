@@ -52,8 +52,7 @@ describe.each(brokers)("Flower on $name", (broker) => {
     await page.goto("/");
     await page.locator("tr", { hasText: worker.node }).getByText("Online").waitFor();
     const about = await showing(`/worker/${encodeURIComponent(worker.node)}`, sleeping.id);
-    for (const text of ["celery-pool:async", "tasks.resize", "task_default_queue"]) expect(about).toContain(text);
-    if (process.env.SHOT) await page.screenshot({ path: `${process.env.SHOT}/worker-${broker.name}.png` });
+    for (const text of ["pool:async", "tasks.resize", "task_default_queue"]) expect(about).toContain(text);
 
     await showing(`/task/${sleeping.id}`, "STARTED");
     page.on("dialog", (dialog) => void dialog.accept());

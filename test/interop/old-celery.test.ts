@@ -1,6 +1,7 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { newSystem, type Running, setups } from "../protocol/system.ts";
 import { taskCases } from "../protocol/task-cases.ts";
+import { uniqueName } from "../support/scratch.ts";
 
 describe.each(setups)("on $name", (setup) => {
   const shared = {} as Running;
@@ -27,6 +28,17 @@ describe.each(setups)("on $name", (setup) => {
       expect(ping).toEqual({ [worker.node]: { ok: "pong" } });
       const id = await python.run(`r = app.send_task("tasks.now", countdown=3600); r.revoke(); r.id`);
       await expect(app.asyncResult(id).get()).rejects.toMatchObject({ type: "TaskRevokedError" });
+    });
+
+    test("it reads the numbers and the ETA in our headers", async () => {
+      const queue = uniqueName();
+      await running.app.sendTask("tasks.add", { queue, timeLimit: 300, eta: new Date("2030-01-01T00:00:00.123Z") });
+      const code = `
+        import kombu, celery.utils.time
+        with app.connection() as connection:
+            headers = kombu.Queue(queue)(connection).get(no_ack=True).headers
+        [headers["timelimit"], celery.utils.time.maybe_iso8601(headers["eta"]).microsecond]`;
+      expect(await running.python.run(code, { queue })).toEqual([[300, null], 123_000]);
     });
 
     test("a datetime arrives as that version writes it", async () => {

@@ -31,6 +31,15 @@ describe.each(brokers)("on $name", (broker) => {
     expect(stdout, stderr).toBe('{"kwargs":{"a":"é"},"args":[1,[2]]}\n');
   });
 
+  test("Python and our own client get a retried task's result over rpc://", async () => {
+    const env = { CELERY_RESULT_BACKEND: "rpc://" };
+    const python = system.python({ env });
+    await system.worker({ env, queues: ["rpc"] });
+    const theirs = await python.run(`app.send_task("tasks.flaky", [1], queue="rpc").get(timeout=30)`);
+    const ours = await system.client({ backend: "rpc://" }).sendTask("tasks.flaky", { args: [2], queue: "rpc" });
+    expect([theirs, await ours.get()]).toMatchObject([{ retries: 1 }, { retries: 2 }]);
+  });
+
   // gopher-celery 1.0 has no RabbitMQ broker.
   if (broker.name !== "redis") return;
 

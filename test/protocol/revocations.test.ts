@@ -12,10 +12,13 @@ describe.each(brokers)("a revocation on $name", async (broker) => {
   const system = await newSystem({ broker, signed: true });
 
   test("that is sent while no worker runs is honoured by the first, if it is signed", async () => {
-    // In a result backend the prefix gains an underscore, and both languages must agree on that.
+    // In a result backend the prefix gains an underscore and in a broker it does not. Both languages must agree.
     const prefix = { global_keyprefix: "shop" };
-    const options = { resultBackendTransportOptions: prefix };
-    const env = { CELERY_POOL_RESULT_BACKEND_TRANSPORT_OPTIONS: JSON.stringify(prefix) };
+    const options = { brokerTransportOptions: prefix, resultBackendTransportOptions: prefix };
+    const env = {
+      CELERY_POOL_BROKER_TRANSPORT_OPTIONS: JSON.stringify(prefix),
+      CELERY_POOL_RESULT_BACKEND_TRANSPORT_OPTIONS: JSON.stringify(prefix),
+    };
     const app = system.client(options);
     const send = (countdown?: string) => app.sendTask("tasks.add", { args: [1, 2], countdown });
     const [ours, far, pythons, commandLines, unsigned, strangers] = await Promise.all([
@@ -26,7 +29,9 @@ describe.each(brokers)("a revocation on $name", async (broker) => {
       send(),
       send(),
     ]);
-    const python = system.python({ config: { result_backend_transport_options: prefix } });
+    const python = system.python({
+      config: { broker_transport_options: prefix, result_backend_transport_options: prefix },
+    });
     const [cli] = await Promise.all([
       runCli(["control", "revoke", commandLines.id, "-t", "10ms"], { ...system.producerEnv, ...env }),
       ours.revoke(),
@@ -43,7 +48,8 @@ describe.each(brokers)("a revocation on $name", async (broker) => {
       Math.round((await redis.ttl((await redis.keys(`*revoked:${id}`))[0] ?? "")) / DAY_SECONDS);
     expect([await days(ours.id), await days(far.id)]).toEqual([7, 31]);
 
-    await system.worker({ env });
+    const { node } = await system.worker({ env });
+    expect(await python.run("app.control.ping([node], timeout=30)", { node })).toEqual([{ [node]: { ok: "pong" } }]);
     for (const result of [ours, far, pythons, commandLines]) await expect(result.get()).rejects.toThrow("revoked");
     expect([await unsigned.get(), await strangers.get()]).toEqual([3, 3]);
   });

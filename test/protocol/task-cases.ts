@@ -111,7 +111,7 @@ export function taskCases(it: Running): void {
   });
 
   test("stores nothing when it is ignored, or ignores its result, unless the call asks for it", async () => {
-    const [ignored, silent] = await Promise.all([send("ignore"), send("silent")]);
+    const [ignored, silent] = await Promise.all([send("ignore"), send("silent", { ignore_result: null })]);
     const unwanted = await send("sleep", { args: [0], ignore_result: true });
     await waitFor(() => [ignored, silent, unwanted].every((id) => notesOf(it.worker, id).length === 1));
     expect(await call("silent", { ignore_result: false })).toBeNull();

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { quarantined } from "./quarantined.ts";
-import type { Running } from "./system.ts";
+import type { Running, System } from "./system.ts";
 
 const IMPORTS = "from datetime import *; from decimal import Decimal; from uuid import UUID";
 
@@ -19,6 +19,10 @@ const VALUES = [
   ["float('-inf')", "Number:-Infinity"],
   ["'é😀\\x00'", "String:é😀\0"],
 ];
+
+/** Each setup's worker accepts one of the two optional formats. */
+export const formatsOf = ({ signed }: System) =>
+  signed ? ({ accepted: "msgpack", refused: "yaml" } as const) : ({ accepted: "yaml", refused: "msgpack" } as const);
 
 export function valueCases(it: Running): void {
   const run = (code: string, names?: Record<string, unknown>) => it.python.run(`${IMPORTS}; ${code}`, names);
@@ -43,17 +47,22 @@ export function valueCases(it: Running): void {
     expect(await run(code, { compression })).toBe("é".repeat(5000));
   });
 
-  test("in msgpack keeps text, bytes and 64-bit integers apart", async () => {
-    const code = `app.send_task("tasks.kinds", ["a", b"a", 2**63, 1.5], serializer="msgpack").get(timeout=30)`;
-    expect(await run(code)).toEqual(["String:a", "Buffer:a", "BigInt:9223372036854775808", "Number:1.5"]);
+  test("in msgpack or YAML keeps text, bytes and 64-bit integers apart", async () => {
+    const code = `app.send_task("tasks.kinds", ["a", b"a", 2**63, 1.5], serializer=accepted).get(timeout=30)`;
+    expect(await run(code, formatsOf(it.system))).toEqual([
+      "String:a",
+      "Buffer:a",
+      "BigInt:9223372036854775808",
+      "Number:1.5",
+    ]);
   });
 
   test.each([
-    [{ serializer: "yaml" }, /acceptContent/],
-    [{ serializer: "pickle" }, /task_serializer = "json"/],
-    [{ compression: "bzip2" }, /task_compression/],
-  ])("sent with %j is set aside with the setting to change", async (options, remedy) => {
-    const id = await run(`app.send_task("tasks.same", [1], **options).id`, { options });
+    ["serializer=refused", /acceptContent/],
+    ["serializer='pickle'", /task_serializer = "json"/],
+    ["compression='bzip2'", /task_compression/],
+  ])("sent with %s is set aside with the setting to change", async (options, remedy) => {
+    const id = await run(`app.send_task("tasks.same", [1], ${options}).id`, formatsOf(it.system));
     expect((await quarantined(it.system, id)).detail).toMatch(remedy);
     expect(await it.app.asyncResult(id).state()).toBe("PENDING");
   });

@@ -5,15 +5,18 @@ import { foreignCases } from "./foreign-cases.ts";
 import { producingCases } from "./producing-cases.ts";
 import { newSystem, type Running, setups } from "./system.ts";
 import { taskCases } from "./task-cases.ts";
-import { valueCases } from "./value-cases.ts";
+import { formatsOf, valueCases } from "./value-cases.ts";
 
 describe.each(setups)("on $name", (setup) => {
   const running = {} as Running;
 
   beforeAll(async () => {
     const system = await newSystem(setup);
-    const python = system.python();
-    const worker = await system.worker({ options: { acceptContent: ["json", "msgpack"], resultExtended: true } });
+    // Half an hour off a whole zone, so that any use of local time shows.
+    const env = { TZ: "Asia/Kolkata" };
+    const python = system.python({ env });
+    const acceptContent = ["json" as const, formatsOf(system).accepted];
+    const worker = await system.worker({ env, options: { acceptContent, resultExtended: true } });
     Object.assign(running, { system, python, worker, app: system.client() });
   });
 
