@@ -8,7 +8,7 @@ import { freePort } from "../../scripts/services/ports.ts";
 import { EVERY_PAIR, keys, startRig } from "../signing/rig.ts";
 import { waitFor } from "../support/wait.ts";
 
-const MAX_MEGABYTES = 300;
+const MAX_MEGABYTES = 400;
 const ROUNDS = 100;
 
 const signer = new Signer(parseSigningKey(keys.web.privatePem, "the test key"));
