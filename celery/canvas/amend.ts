@@ -17,7 +17,9 @@ export function withSharedOptions(flow: Flow, options: WireObject): Flow {
   let amended = withLinks(withStartOptions(flow, shared), signaturesIn(link), signaturesIn(link_error));
   if (chord && group_id) {
     const position = amended.at(-1)?.kind === "task" && group_index !== undefined ? { group_index } : {};
-    amended = changeTasks(amended, LAST, (task) => withOptions(task, { chord, group_id, ...position }));
+    // Python labels a body that is a group with its own header's id. Only the members still know the outer chord's.
+    const idFor = ({ options: own }: TaskStage): Wire => (own.chord && own.group_id) || group_id;
+    amended = changeTasks(amended, LAST, (task) => withOptions(task, { chord, group_id: idFor(task), ...position }));
   }
   const [last, id] = [amended.at(-1), asText(task_id)];
   return last && id && !idOf(last) ? withLastId(amended, id) : amended;

@@ -46,6 +46,11 @@ joined = chord([same.s(1.0), same.s(2**70), last], describe.s()).delay()
     ).toEqual([[3, 4], 10]);
   });
 
+  test("a chord whose body is a group counts towards the chord around it", async () => {
+    const inner = "chord([ours(add.s(1, 1))], group(ours(total.s()), ours(same.s())))";
+    expect(await run(`chord([${inner}, ours(add.s(2, 2))], ours(same.s()))`)).toEqual([[2, [2]], 4]);
+  });
+
   test("a member that ignores its result still counts", async () => {
     expect(await run("chord([ours(add.s(1, 1)).set(ignore_result=True), ours(add.s(2, 2))], total.s())")).toBe(6);
   });
