@@ -4,6 +4,7 @@ import type { AppSettings } from "../celery/client/settings.ts";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import { createLog } from "../celery/log.ts";
 import type { TaskProfile } from "../celery/tasks/options.ts";
+import { ResultShelf } from "./execute/result-shelf.ts";
 import { Tickets } from "./execute/tickets.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import { assemble } from "./parts.ts";
@@ -14,7 +15,7 @@ export interface ThreadData {
   execArgv: string[];
   /** Leads to the runner. */
   port: MessagePort;
-  memory: SharedArrayBuffer;
+  memory: { tickets: SharedArrayBuffer; shelf: SharedArrayBuffer };
 }
 
 export type ToThread =
@@ -28,14 +29,15 @@ const BLOCKED_EXIT_MS = 2000;
 
 const { settings, execArgv, port, memory } = workerData as ThreadData;
 const log = createLog(settings.logLevel);
-const tickets = new Tickets(memory);
+const tickets = new Tickets(memory.tickets);
+const shelf = new ResultShelf(memory.shelf);
 const early: string[] = [];
 let lifecycle: Lifecycle | undefined;
 
 async function run({ app, profiles, overridden }: Extract<ToThread, { type: "start" }>): Promise<FromThread> {
   try {
     for (const { option, by } of overridden) log.warn({ option, by }, "an option in the code is overridden");
-    lifecycle = new Lifecycle(await assemble({ settings, app, profiles, execArgv, port, tickets, log }));
+    lifecycle = new Lifecycle(await assemble({ settings, app, profiles, execArgv, port, tickets, shelf, log }));
     for (const signal of early) lifecycle.stop(signal);
     await lifecycle.run();
   } catch (error) {

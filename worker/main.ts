@@ -3,19 +3,22 @@ import { MessageChannel, Worker } from "node:worker_threads";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import type { FromThread, ThreadData, ToThread } from "./connection-thread.ts";
 import type { ToRunner } from "./execute/protocol.ts";
+import { ResultShelf } from "./execute/result-shelf.ts";
 import { BEAT_MS, Tickets } from "./execute/tickets.ts";
 import type { WorkerSettings } from "./settings.ts";
 
 const THREAD = new URL(`./connection-thread${extname(import.meta.url)}`, import.meta.url);
+// Left alone, V8 grows this space to about 200 MB under load, for little gain.
+const resourceLimits = { maxYoungGenerationSizeMb: 48 };
 
 /** Runs a worker until it is told to stop. Tasks run on this thread, and all the rest on a second one. */
 export async function runWorker(settings: WorkerSettings): Promise<void> {
   const { port1: runnerPort, port2: port } = new MessageChannel();
-  const tickets = new Tickets();
+  const [tickets, shelf] = [new Tickets(), new ResultShelf()];
   const execArgv = process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
-  const workerData: ThreadData = { settings, execArgv, port, memory: tickets.memory };
+  const workerData: ThreadData = { settings, execArgv, port, memory: { tickets: tickets.memory, shelf: shelf.memory } };
   // Started first, so that the two threads load their code side by side.
-  const thread = new Worker(THREAD, { workerData, transferList: [port], execArgv: [] });
+  const thread = new Worker(THREAD, { workerData, transferList: [port], execArgv: [], resourceLimits });
   const tell = (message: ToThread): void => thread.postMessage(message);
   const ended = new Promise<FromThread | Error>((resolve) => thread.once("message", resolve).once("error", resolve));
   let started = false;
@@ -39,6 +42,7 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
     node: settings.node,
     slots: settings.concurrency,
     tickets,
+    shelf,
     log: tasks.log,
     send,
   });

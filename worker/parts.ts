@@ -9,6 +9,7 @@ import { parseWire } from "../celery/serialization/json.ts";
 import { Gate } from "../celery/signing/gate.ts";
 import type { TaskProfile } from "../celery/tasks/options.ts";
 import { Admission } from "./admit/admission.ts";
+import type { ResultShelf } from "./execute/result-shelf.ts";
 import type { Tickets } from "./execute/tickets.ts";
 import { Outages } from "./outages.ts";
 import { Pipeline, type PipelineParts } from "./pipeline.ts";
@@ -30,6 +31,7 @@ export interface Blueprint {
   execArgv: string[];
   port: MessagePort;
   tickets: Tickets;
+  shelf: ResultShelf;
   log: Log;
 }
 
@@ -80,6 +82,7 @@ async function openPools({
   execArgv,
   port,
   tickets,
+  shelf,
 }: Blueprint): Promise<{ pools: Pools; stuck(): boolean }> {
   const children = { settings, execArgv, slots: settings.concurrency };
   if (settings.pool === "processes") {
@@ -87,7 +90,7 @@ async function openPools({
     await pool.warmUp();
     return { pools: { main: pool, isolation: pool, lagMs: () => 0 }, stuck: () => false };
   }
-  const main = new ThreadPool(port, tickets);
+  const main = new ThreadPool(port, tickets, shelf);
   // A pod's memory was sized for one process. A child takes about what this one does.
   const mayGrow = (): boolean => process.availableMemory() > 3 * process.memoryUsage.rss();
   const isolation = new ProcessPool({ ...children, idleMs: ISOLATION_IDLE_MS, mayGrow });

@@ -44,9 +44,20 @@ export function rootOf(claims: Buffer, proof: Buffer): string | undefined {
   let node = leafOf(claims);
   for (let at = 0; at < proof.length; at += PROOF_STEP_BYTES) {
     const sibling = proof.toString("latin1", at + 1, at + PROOF_STEP_BYTES);
-    if (proof[at] === 0) node = parentOf(sibling, node);
-    else if (proof[at] === 1) node = parentOf(node, sibling);
+    if (proof[at] === 0) node = recentParentOf(at, sibling, node);
+    else if (proof[at] === 1) node = recentParentOf(at, node, sibling);
     else return undefined;
   }
   return node;
+}
+
+const recent = new Map<number, { left: string; right: string; parent: string }>();
+
+// A batch arrives in order, so most of a proof is the same as the one before.
+function recentParentOf(step: number, left: string, right: string): string {
+  const known = recent.get(step);
+  if (known?.left === left && known.right === right) return known.parent;
+  const parent = parentOf(left, right);
+  recent.set(step, { left, right, parent });
+  return parent;
 }

@@ -20,7 +20,7 @@ export interface RecordSources {
 export async function consultRecords(claims: Claim[], sources: RecordSources): Promise<(Fate | undefined)[]> {
   const { gate, ledger, backend, replayGuard } = sources;
   const guarded = replayGuard ? claims.filter(({ proof }) => proof?.nonce !== undefined) : [];
-  const redelivered = backend && backend.kind !== "rpc" ? claims.filter(mayBeSpared) : [];
+  const redelivered = backend && backend.kind !== "rpc" ? claims.filter((claim) => claim.redelivered) : [];
   const [revocations, completions, successes] = await Promise.all([
     ledger?.revocations(claims.map(({ request }) => request.id)),
     guarded.length > 0 ? ledger?.completed(guarded.map(({ proof }) => proof as Proof)) : undefined,
@@ -41,16 +41,14 @@ export async function consultRecords(claims: Claim[], sources: RecordSources): P
   });
 }
 
-// Next steps would be signed with the stored result as their argument, and the backend is not trusted that far. So a
-// signed task that has any runs again.
-function mayBeSpared({ redelivered, seal, request }: Claim): boolean {
-  return redelivered && (seal === "none" || request.chain.length + request.callbacks.length === 0);
-}
-
-async function storedSuccess({ request }: Claim, backend: ResultBackend | undefined): Promise<Fate | undefined> {
+async function storedSuccess({ request, seal }: Claim, backend: ResultBackend | undefined): Promise<Fate | undefined> {
   try {
     const meta = await backend?.read(request.id);
-    return meta?.status === "SUCCESS" ? { kind: "done", result: meta.result } : undefined;
+    if (meta?.status !== "SUCCESS") return undefined;
+    // A success lists the next steps that went out before it was stored. If it lists none they are still to send, and
+    // a value from the backend is never signed as their argument: the task runs again instead.
+    const stepsOwed = request.chain.length + request.callbacks.length > 0 && !meta.children?.length;
+    return stepsOwed && seal !== "none" ? undefined : { kind: "done", result: meta.result };
   } catch (error) {
     if (error instanceof ConnectionError) throw error;
     // What cannot be read is no proof of success.

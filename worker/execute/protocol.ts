@@ -25,4 +25,6 @@ export type FromRunner =
   | { type: "ready" }
   | { type: "started"; serial: number }
   | { type: "state"; serial: number; request: number; state: string; meta: string }
+  /** These have succeeded, and their results are on the shelf. */
+  | { type: "shelved"; serials: number[] }
   | { type: "ended"; serial: number; outcome: Outcome; runMs: number; rss?: number };

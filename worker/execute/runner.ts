@@ -6,16 +6,21 @@ import type { Execution } from "../../celery/tasks/execution.ts";
 import type { Outcome } from "../../celery/tasks/job.ts";
 import type { Registry } from "../../celery/tasks/registry.ts";
 import type { FromRunner, Order, ToRunner } from "./protocol.ts";
+import type { ResultShelf } from "./result-shelf.ts";
 import type { Tickets } from "./tickets.ts";
 
 export interface RunnerOptions {
   registry: Registry;
   node: string;
   slots: number;
+  /** A child process shares no memory. */
   tickets?: Tickets;
+  shelf?: ResultShelf;
   log(): Log;
   send(message: FromRunner): void;
 }
+
+const SLOW_MS = 0.5;
 
 /** Runs handlers, on the main thread or in a child process. It knows nothing of brokers. */
 export class Runner {
@@ -23,6 +28,7 @@ export class Runner {
   readonly #running = new Map<number, Execution | Order>();
   readonly #stateRequests = new Map<number, (error: string | undefined) => void>();
   #waiting: Order[] = [];
+  #shelved: number[] = [];
   #slots: number;
   #scheduled = 0;
   #lastRequest = 0;
@@ -41,12 +47,12 @@ export class Runner {
       if (found && "stop" in found) {
         if (message.type === "stop") found.stop(message.cause);
       } else if (found && message.type === "go") this.#run(found);
-      else if (found) this.#end(found.serial, { kind: "ignore" }, 0);
+      else if (found) this.#end(found, { kind: "ignore" }, 0);
     }
     this.#schedule();
   }
 
-  // Each start gets a turn of its own, so that a task which ends at once is reported before the next can block.
+  // Each start gets a turn of its own, so that a task which ends at once is on record before the next can block.
   #schedule(): void {
     while (this.#scheduled < Math.min(this.#waiting.length, this.#slots - this.#running.size)) {
       this.#scheduled++;
@@ -68,7 +74,8 @@ export class Runner {
     else this.#run(order);
   };
 
-  #run({ serial, task, text }: Order): void {
+  #run(order: Order): void {
+    const { serial, task, text } = order;
     const { registry, node, log } = this.#options;
     const host: TaskHost = {
       hostname: node,
@@ -79,18 +86,28 @@ export class Runner {
     try {
       const execution = registry.prepare(task, text, host);
       this.#running.set(serial, execution);
-      void execution.start(registry.middleware, (outcome) => this.#end(serial, outcome, performance.now() - began));
+      void execution.start(registry.middleware, (outcome) => this.#end(order, outcome, performance.now() - began));
     } catch (cause) {
       const error = { type: "Error", args: JSON.stringify([messageOf(cause)]), traceback: null };
-      this.#end(serial, { kind: "failure", error, expected: false }, 0);
+      this.#end(order, { kind: "failure", error, expected: false }, 0);
     }
   }
 
-  #end(serial: number, outcome: Outcome, runMs: number): void {
+  #end({ serial, ticket, start }: Order, outcome: Outcome, runMs: number): void {
+    const { shelf, send } = this.#options;
     this.#running.delete(serial);
-    this.#options.send({ type: "ended", serial, outcome, runMs });
+    const plain = outcome.kind === "success" && start === "silently" && !outcome.children && !outcome.trace;
+    if (!plain || !shelf?.put(ticket, serial, outcome.result, runMs)) send({ type: "ended", serial, outcome, runMs });
+    else if (this.#shelved.push(serial) === 1) setImmediate(this.#announceShelved);
+    // Tasks that compute would keep the others' results waiting for the whole turn.
+    if (runMs > SLOW_MS && this.#scheduled > 0) this.#announceShelved();
     this.#schedule();
   }
+
+  readonly #announceShelved = (): void => {
+    if (this.#shelved.length > 0) this.#options.send({ type: "shelved", serials: this.#shelved });
+    this.#shelved = [];
+  };
 
   #store(serial: number, state: string, meta: string): Promise<void> {
     const request = ++this.#lastRequest;

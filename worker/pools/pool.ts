@@ -27,6 +27,8 @@ export interface Pool {
   pidOf(job: Job): number | undefined;
   /** Aborts a started job's signal. Unless it is merely lost, it is also given up, and `onEnd` is never called. */
   stop(job: Job, cause: StopCause): void;
+  /** Called now and then, to end jobs whose end has not been announced. */
+  collect?(): void;
   resize(slots: number): void;
   close(): Promise<void>;
 }

@@ -90,6 +90,7 @@ export class Slots {
   }
 
   #sweep(): void {
+    this.pools.main.collect?.();
     const blocked = this.pools.lagMs() > BLOCKED_MS;
     this.#window.paused = blocked;
     this.#window.sample();

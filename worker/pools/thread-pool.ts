@@ -1,6 +1,7 @@
 import type { MessagePort } from "node:worker_threads";
-import type { StopCause } from "../../celery/tasks/job.ts";
+import type { Outcome, StopCause } from "../../celery/tasks/job.ts";
 import type { FromRunner, Order, ToRunner } from "../execute/protocol.ts";
+import type { ResultShelf } from "../execute/result-shelf.ts";
 import { BEAT_MS, TICKETS, type Tickets } from "../execute/tickets.ts";
 import { answerRunner, type Job, type Pool } from "./pool.ts";
 
@@ -13,15 +14,19 @@ export class ThreadPool implements Pool {
   readonly pids = [process.pid];
   readonly #port: MessagePort;
   readonly #tickets: Tickets;
+  readonly #shelf: ResultShelf;
+  /** The tickets of jobs that were given up. Their handlers may still write to the shelf. */
+  readonly #lent = new Map<number, number>();
   readonly #jobs = new Map<number, Job>();
   readonly #freeTickets: number[] = [];
   #ticketsMade = 0;
   #unsent: Order[] = [];
   #lastGivenUpAt = 0;
 
-  constructor(port: MessagePort, tickets: Tickets) {
+  constructor(port: MessagePort, tickets: Tickets, shelf: ResultShelf) {
     this.#port = port;
     this.#tickets = tickets;
+    this.#shelf = shelf;
     port.on("message", (message: FromRunner) => this.#receive(message));
   }
 
@@ -63,12 +68,18 @@ export class ThreadPool implements Pool {
   stop(job: Job, cause: StopCause): void {
     this.#send({ type: "stop", serial: job.order.serial, cause });
     if (cause.kind === "lost") return;
-    this.#forget(job);
+    this.#jobs.delete(job.order.serial);
+    this.#lent.set(job.order.serial, job.order.ticket);
     if (this.#lastGivenUpAt <= this.#tickets.lastBeat) this.#lastGivenUpAt = Date.now();
   }
 
   resize(slots: number): void {
     this.#send({ type: "resize", slots });
+  }
+
+  /** Finds results that the task thread has been too busy to announce. */
+  collect(): void {
+    for (const serial of this.#jobs.keys()) this.#end(serial);
   }
 
   async close(): Promise<void> {}
@@ -81,12 +92,24 @@ export class ThreadPool implements Pool {
   readonly #send = (message: ToRunner): void => this.#port.postMessage(message);
 
   #receive(message: FromRunner): void {
-    const job = "serial" in message ? this.#jobs.get(message.serial) : undefined;
-    answerRunner(message, job, this.#send);
-    if (!job || message.type !== "ended") return;
+    if (message.type === "shelved") for (const serial of message.serials) this.#end(serial);
+    else if (message.type === "ended") this.#end(message.serial, message);
+    else if (message.type !== "ready") answerRunner(message, this.#jobs.get(message.serial), this.#send);
+  }
+
+  /** Without `said`, the result is looked for on the shelf. */
+  #end(serial: number, said?: { outcome: Outcome; runMs: number }): void {
+    const job = this.#jobs.get(serial);
+    if (!job) {
+      const ticket = this.#lent.get(serial);
+      if (ticket !== undefined && this.#lent.delete(serial)) this.#freeTickets.push(ticket);
+      return;
+    }
+    const end = said ?? this.#shelf.take(job.order.ticket, serial);
+    if (!end) return;
     const startedAt = this.startedAt(job) ?? Date.now();
     this.#forget(job);
-    job.onEnd(message.outcome, message.runMs, startedAt);
+    job.onEnd("outcome" in end ? end.outcome : { kind: "success", result: end.result }, end.runMs, startedAt);
   }
 
   #forget({ order }: Job): void {

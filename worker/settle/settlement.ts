@@ -164,8 +164,8 @@ export class Settlement {
   }
 
   async #finishAgain(result: Wire | undefined): Promise<void> {
-    const { request } = this.#claim;
-    const resend = request.chain.length + request.callbacks.length > 0;
+    const { request, seal } = this.#claim;
+    const resend = seal === "none" && request.chain.length + request.callbacks.length > 0;
     if (result !== undefined && resend) await this.#step((step) => sendNextSteps(step, result));
     if (result !== undefined && request.chord) await this.#step((step) => reportChordPart(step, "SUCCESS", result));
     this.#parts.reporter.ended(this.#claim, "duplicate");
