@@ -8,7 +8,7 @@ import { rabbitMqUrl, redisUrl } from "../../scripts/cluster/layout.ts";
 import { OperatorProcess, openRig, quantile, until } from "./rig.ts";
 
 const POOLS = Number(process.argv[2] ?? 100);
-const WINDOW_MS = 40_000;
+const WINDOW_MS = 30_000;
 const SCRAPE_MS = 10_000;
 const WAKES = 20;
 const URLS = [redisUrl(1020), redisUrl(1021), redisUrl(1022), rabbitMqUrl()];
@@ -98,15 +98,18 @@ async function wakeTimes(sleeping: BenchPool[]): Promise<object> {
   return { medianSeconds: round(quantile(seconds, 0.5)), slowestSeconds: round(quantile(seconds, 1)) };
 }
 
-/** From SIGKILL until the standby has read every pool. */
+/** From SIGKILL until the standby leads, and until it has read every pool. */
 async function failover(leader: OperatorProcess): Promise<object> {
   const standby = await OperatorProcess.start(rig);
   operators.push(standby);
   await sleep(3000);
   const killedAt = performance.now();
   await leader.kill();
-  await until(async () => (await standby.totals(/^celery_pool_broker_readable/))[0] === POOLS, 250);
-  return { seconds: round((performance.now() - killedAt) / 1000) };
+  const elapsed = (): number => round((performance.now() - killedAt) / 1000);
+  await standby.until("it to lead", () => standby.output.includes('"leading"'));
+  const leadingSeconds = elapsed();
+  await until(async () => (await standby.totals(/^celery_pool_broker_readable/))[0] === POOLS);
+  return { leadingSeconds, allReadSeconds: elapsed() };
 }
 
 function round(value: number): number {

@@ -25,7 +25,7 @@ test("when the leader is killed another takes over, and neither flaps nor forget
   await pool.own({ concurrency: 4, scaling: { targetWait: "10s", scaleDownDelay: "1h", maxReplicas: 1 } });
   for (const task of [1, 2, 3, 4]) await pool.send(`task-${task}`, 2);
   const { learned } = await pool.untilStatus(
-    ({ learned, reason }) => learned.taskSeconds > 1 && reason === "ScaleDownDelay",
+    ({ learned, queue }) => learned.taskSeconds > 1 && queue.ready + queue.running === 0,
   );
   const { generation } = (await pool.get("deployments"))?.metadata ?? {};
 

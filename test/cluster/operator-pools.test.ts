@@ -4,6 +4,7 @@ import { pathOf } from "../../operator/kubernetes/api.ts";
 import { parsePool } from "../../operator/pool/pool.ts";
 import { NODE_ADDRESS, rabbitMqUrl } from "../../scripts/cluster/layout.ts";
 import { adopted, BAD_SPECS, GOOD_SPECS, manifest, owned } from "../operator/pool-cases.ts";
+import { cleanUp } from "../support/cleanup.ts";
 import { spawnPython } from "../support/python.ts";
 import { uniqueName } from "../support/scratch.ts";
 import { type ClusterBroker, newBroker, rabbitmqctl, redisCli } from "./support/brokers.ts";
@@ -19,6 +20,8 @@ const podless = { worker: { podTemplate: { spec: NOWHERE } } };
 beforeAll(async () => {
   [namespace, redis] = await Promise.all([createNamespace("pools"), newBroker("redis")]);
   await installChart(namespace, { watchNamespaces: [namespace.name] });
+  // Their finalizers need the operator, so they go before it does.
+  cleanUp(() => namespace.kubectl("delete", "cwp", "--all"));
 });
 
 describe.concurrent("the API server", () => {

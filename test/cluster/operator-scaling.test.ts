@@ -55,12 +55,16 @@ describe.concurrent("a pool with worker", { timeout: 600_000 }, () => {
     "on %s removes the idle pod, though it is the older, with one write of a cost (keda#6719, kubernetes#126138, airflow-helm#339)",
     async (broker) => {
       const pool = await prepare(broker);
-      await pool.own();
+      const keep = (minReplicas: number) => pool.patch("celeryworkerpools", { spec: { scaling: { minReplicas } } });
+      await pool.own({ scaling: { minReplicas: 1, maxReplicas: 2 } });
       await pool.occupy("first");
+      await keep(2);
       await pool.occupy("second");
       const [older, newer] = ["first", "second"].map((id) => pool.gate.running.get(id)?.pod);
       await pool.untilStatus(({ readyReplicas, queue }) => readyReplicas === 2 && queue.running === 2);
       pool.gate.release("first");
+      await pool.untilStatus(({ readyReplicas, queue }) => readyReplicas === 2 && queue.running === 1);
+      await keep(0);
       await pool.until("one pod to go", async () => (await pool.pods()).length === 1);
       expect(await pool.livePods()).toEqual([newer]);
       const patched = operatorRequests(namespace).filter(
@@ -84,7 +88,9 @@ describe.concurrent("a pool with worker", { timeout: 600_000 }, () => {
     }
     expect(await pool.scalings()).toEqual(["0 to 1"]);
     await pool.occupy("last");
-    await pool.patch("celeryworkerpools", { spec: { scaling: { scaleDownDelay: "1h" } } });
+    await pool.patch("celeryworkerpools", {
+      spec: { scaling: { scaleDownDelay: "1h", targetWait: null, tasksPerReplica: 8 } },
+    });
     await pool.untilStatus(({ observedGeneration }) => observedGeneration === 2);
     pool.gate.release("last");
     const { message } = await pool.untilStatus(({ reason }) => reason === "ScaleDownDelay");

@@ -1,6 +1,7 @@
 // Deployments of unmodified Python Celery workers, with Kubernetes' usual grace period of 30 s or less.
 import { beforeAll, describe, expect, test } from "vitest";
 import { DRAIN_RECORD } from "../../operator/kubernetes/objects.ts";
+import { cleanUp } from "../support/cleanup.ts";
 import { type BROKER_NAMES, newBroker } from "./support/brokers.ts";
 import { installChart, operatorRequests } from "./support/chart.ts";
 import { createNamespace, type Namespace } from "./support/namespace.ts";
@@ -12,6 +13,8 @@ const LATE = { task_acks_late: true, worker_prefetch_multiplier: 1 };
 beforeAll(async () => {
   namespace = await createNamespace("target-ref");
   await installChart(namespace, { watchNamespaces: [namespace.name] });
+  // Their finalizers need the operator, so they go before it does.
+  cleanUp(() => namespace.kubectl("delete", "cwp", "--all"));
 });
 
 const prepare = async (broker: (typeof BROKER_NAMES)[number]) =>

@@ -40,10 +40,19 @@ interface Memory {
  */
 export class LoadReader {
   readonly #memories = new Map<string, Memory>();
+  readonly #underWay = new WeakMap<Errands, Map<string, Promise<QueueLoad>>>();
   #allowance = SLOW_REQUESTS_PER_SECOND;
   #allowanceAt = 0;
 
-  async read(errands: Errands, queue: string): Promise<QueueLoad> {
+  /** A caller that gave up and asks again joins the reading under way, or a slow broker would fall ever further behind. */
+  read(errands: Errands, queue: string): Promise<QueueLoad> {
+    const underWay = this.#underWay.get(errands) ?? new Map<string, Promise<QueueLoad>>();
+    const reading = underWay.get(queue) ?? this.#read(errands, queue).finally(() => underWay.delete(queue));
+    this.#underWay.set(errands, underWay.set(queue, reading));
+    return reading;
+  }
+
+  async #read(errands: Errands, queue: string): Promise<QueueLoad> {
     const memory = this.#memories.get(queue) ?? {
       survey: undefined,
       misses: 0,
