@@ -1,4 +1,5 @@
 import { extname } from "node:path";
+import { setFlagsFromString } from "node:v8";
 import { MessageChannel, Worker } from "node:worker_threads";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import type { FromThread, ThreadData, ToThread } from "./connection-thread.ts";
@@ -8,11 +9,13 @@ import { BEAT_MS, Tickets } from "./execute/tickets.ts";
 import type { WorkerSettings } from "./settings.ts";
 
 const THREAD = new URL(`./connection-thread${extname(import.meta.url)}`, import.meta.url);
-// Left alone, V8 grows this space to about 200 MB under load, for little gain.
+// V8 sizes its heaps by the machine, and under load would take about 100 MB more than these allow, for little gain.
 const resourceLimits = { maxYoungGenerationSizeMb: 48 };
+const HEAP_GROWTH = "--heap-growing-percent=100";
 
 /** Runs a worker until it is told to stop. Tasks run on this thread, and all the rest on a second one. */
 export async function runWorker(settings: WorkerSettings): Promise<void> {
+  setFlagsFromString(HEAP_GROWTH);
   const { port1: runnerPort, port2: port } = new MessageChannel();
   const [tickets, shelf] = [new Tickets(), new ResultShelf()];
   const execArgv = process.execArgv.filter((flag) => !flag.startsWith("--inspect"));

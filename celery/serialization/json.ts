@@ -2,14 +2,9 @@ import { DecodeError } from "../errors.ts";
 import { endOfString, keysInOrder, readExactJson } from "./exact-json.ts";
 import { ExactNumber, MAX_DEPTH, NEEDS_EXACT_WRITER, type Wire } from "./wire.ts";
 
-// What JSON.parse would change: long integers, whole floats, and the order of numeric keys. A hit inside a string
-// only costs time.
-const LOSSY = /(?:^|[[:,])\s{0,200}-?(?:\d{16}|\d{1,16}\.0{1,20}(?![1-9])|[\d.]{1,40}[eE][-+\d])|"\d{1,10}"\s{0,9}:/;
-
 /** Reads JSON as Python writes it (NaN and Infinity too), and loses nothing. Throws a DecodeError. */
 export function parseWire(text: string): Wire {
-  if (text.length > MAX_DEPTH) refuseDeepNesting(text);
-  if (!LOSSY.test(text)) {
+  if (survey(text) === "plain") {
     try {
       return JSON.parse(text);
     } catch {
@@ -42,14 +37,41 @@ export function writeJson(wire: Wire | undefined, special: (wire: Wire) => strin
   return `{${entries.join(", ")}}`;
 }
 
-function refuseDeepNesting(text: string): void {
+const NUMBER = /[-+.\deE]+/y;
+const NUMERIC_KEY = /\d{1,10}"\s*:/y;
+
+/**
+ * Refuses deep nesting, and says whether JSON.parse would change anything: a long integer, a whole float, or the order
+ * of numeric keys. Every message comes through here, so strings are skipped and not read.
+ */
+function survey(text: string): "plain" | "exact" {
   let depth = 0;
+  let plain = true;
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
-    if (code === 0x22) at = endOfString(text, at);
-    else if (code === 0x5d || code === 0x7d) depth--;
+    if (code === 0x22) {
+      const end = endOfString(text, at);
+      NUMERIC_KEY.lastIndex = at + 1;
+      if (end - at <= 11 && isDigit(text.charCodeAt(at + 1)) && NUMERIC_KEY.test(text)) plain = false;
+      at = end;
+    } else if (isDigit(code)) {
+      const start = at;
+      while (isDigit(text.charCodeAt(at + 1))) at++;
+      const next = text.charCodeAt(at + 1);
+      if (at - start < 15 && next !== 0x2e && (next | 0x20) !== 0x65) continue;
+      NUMBER.lastIndex = start;
+      const spelling = NUMBER.exec(text)?.[0] ?? "";
+      at = start + spelling.length - 1;
+      // Only a finite number with a fraction comes back as what it was.
+      if (!(Number(spelling) % 1 > 0)) plain = false;
+    } else if (code === 0x5d || code === 0x7d) depth--;
     else if ((code === 0x5b || code === 0x7b) && ++depth > MAX_DEPTH) {
       throw new DecodeError(`The JSON nests deeper than the limit of ${MAX_DEPTH} levels; flatten it`);
     }
   }
+  return plain ? "plain" : "exact";
+}
+
+function isDigit(code: number): boolean {
+  return code >= 0x30 && code <= 0x39;
 }
