@@ -37,7 +37,10 @@ test("the examples of the tasks page compile, run, and print what they say", asy
 test("the README's task is run for the Python of the README and of the migration page", async () => {
   const place = await project({ "tasks.ts": examples("README.md", "ts").join("\n") });
   const worker = await startWorker({ module: "tasks.ts", queues: ["thumbnails"], ...place });
-  const script = ["README.md", "docs/migrating.md"].flatMap((page) => examples(page, "python")).join("\n");
+  // Celery reads its routes at the first send, so they go between the README's app and its call.
+  const script = examples("README.md", "python")
+    .join("\n")
+    .replace(/^(?=pending = )/m, examples("docs/migrating.md", "python").join("\n"));
   const { code, stdout, stderr } = await spawnPython(["-c", script], place).finished();
   expect([code, stdout], stderr).toEqual([0, "https://example.com/cat.png?width=320\n"]);
   await worker.until("both tasks", () => worker.logs.filter(({ msg }) => msg === "task succeeded").length === 2);

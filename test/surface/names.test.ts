@@ -98,7 +98,7 @@ test("metric names", async () => {
   const flags = { brokerConnected: true, backendConnected: true, keyReloadFailing: false };
   const worker = new WorkerMetrics([], [], "enforce", () => ({ ...readings, ...flags }));
   const typesIn = (text: string) => [...text.matchAll(/^# TYPE (.*)/gm)].map(([, line = ""]) => line);
-  const [ofWorker, ofOperator] = await Promise.all([worker.text(), new OperatorMetrics().text()]);
+  const [ofWorker, ofOperator] = await Promise.all([worker.text(), new OperatorMetrics().render([], true)]);
   await record("metrics", [...under("worker", typesIn(ofWorker)), ...under("operator", typesIn(ofOperator))]);
 });
 

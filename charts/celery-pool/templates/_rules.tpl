@@ -13,7 +13,7 @@
   verbs: [update]
 - apiGroups: [apps]
   resources: [deployments]
-  verbs: [get, list, watch, create, patch, update]
+  verbs: [get, list, watch, create, patch]
 - apiGroups: [apps]
   resources: [deployments/scale]
   verbs: [get, update]
@@ -27,7 +27,7 @@
   verbs: [get]
 - apiGroups: [""]
   resources: [events]
-  verbs: [create, patch]
+  verbs: [create]
 # To tell when something else scales the same Deployment.
 - apiGroups: [autoscaling]
   resources: [horizontalpodautoscalers]
