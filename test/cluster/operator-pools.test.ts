@@ -7,6 +7,7 @@ import { adopted, BAD_SPECS, GOOD_SPECS, manifest, owned } from "../operator/poo
 import { cleanUp } from "../support/cleanup.ts";
 import { spawnPython } from "../support/python.ts";
 import { uniqueName } from "../support/scratch.ts";
+import { waitFor } from "../support/wait.ts";
 import { type ClusterBroker, newBroker, rabbitmqctl, redisCli } from "./support/brokers.ts";
 import { installChart, OPERATOR_PODS, operatorRequests } from "./support/chart.ts";
 import { fetchFromPod, kubectl } from "./support/kubectl.ts";
@@ -33,7 +34,9 @@ describe.concurrent("the API server", () => {
       expect((await dryRun(spec)).spec).toEqual(parsePool(manifest(spec), "pool").spec);
     for (const [spec, words] of BAD_SPECS) await expect(dryRun(spec)).rejects.toThrow(words);
     await expect(dryRun(owned, "x".repeat(64))).rejects.toThrow("shorten it to 63");
-    expect(await kubectl("explain", "cwp.spec.scaling")).toContain("How long a task should wait");
+    // A new CRD is served before its description is.
+    const explained = await waitFor(() => kubectl("explain", "cwp.spec.scaling"), { timeoutMs: 60_000 });
+    expect(explained).toContain("How long a task should wait");
   });
 
   test("refuses to point a live pool at other pods", async () => {

@@ -18,6 +18,9 @@ test.concurrent.each([
     async (rig) => {
       const workers = [await rig.worker(["-c", "2"]), await rig.worker(["-c", "2"])];
       const parked = await Promise.all([5, 12, 20, 30].map((countdown) => rig.send("mark", ["done"], { countdown })));
+      // RabbitMQ 3.10 never recovers a quorum queue that was made in the last half second before a crash.
+      await rig.expectLoad({ ready: 0 });
+      await resultOf(await rig.send("mark", ["done"], { countdown: 3 }));
       const tasks = await Promise.all(Array.from({ length: 20 }, () => rig.send("wait", ["go"])));
       const busy = async () =>
         (await Promise.all(workers.map((worker) => worker.gauge("slots_in_use")))).join() === "2,2";
