@@ -53,8 +53,7 @@ export function eventCases(it: Running): void {
   test("a task's life reaches Celery's state, in order and on time", async () => {
     const { id } = await it.app.sendTask("tasks.flaky", { args: [1, "é"] });
     const events = await eventsOf(id, "succeeded");
-    // The retry is published before its event, so the second try may be announced first.
-    expect(typesOf(events).sort()).toEqual(["received", "received", "retried", "started", "started", "succeeded"]);
+    expect(typesOf(events)).toEqual(["received", "started", "retried", "received", "started", "succeeded"]);
     const clocks = events.map(({ clock }: { clock: number }) => clock);
     expect(clocks).toEqual(clocks.toSorted((a: number, b: number) => a - b));
     for (const event of events) expect(Math.abs(event.timestamp - event.local_received)).toBeLessThan(60);

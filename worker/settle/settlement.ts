@@ -132,8 +132,9 @@ export class Settlement {
     const next = retryOf(this.#claim, dueAt, call);
     // Stored first, or it could land on top of the next try's final state.
     await this.#store({ status: "RETRY", result: cause?.exception ?? null, traceback: cause?.traceback ?? null });
-    await this.#step(({ client, seal }) => client.send([next], seal));
+    // The same holds for its event, or monitors would show a finished task as retrying.
     this.#parts.reporter.retried(this.#claim, cause, dueAt);
+    await this.#step(({ client, seal }) => client.send([next], seal));
     return this.#finish();
   }
 
