@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Consumer } from "../celery/brokers/broker.ts";
 import { bindingOf } from "../celery/client/routing.ts";
+import { waitAtMost } from "../celery/connection/deadline.ts";
 import { messageOf } from "../celery/errors.ts";
 import type { MonitoringServer } from "../celery/monitoring/server.ts";
 import { setLongTimeout } from "../celery/settings/long-timeout.ts";
@@ -83,7 +84,7 @@ export class Lifecycle {
     for (let pause = 2; !consumer.ready && this.state === "starting"; pause = Math.min(100, pause * 1.2)) {
       await sleep(pause);
     }
-    const listening = this.state === "starting" ? within(LAST_STEP_MS, this.#control.listening()) : undefined;
+    const listening = this.state === "starting" ? waitAtMost(this.#control.listening(), LAST_STEP_MS) : undefined;
     await Promise.all([listening, ...consumer.queues.map((queue) => this.#bind(queue))]);
     if (this.state !== "starting") return;
     this.state = "running";
@@ -102,7 +103,7 @@ export class Lifecycle {
       if (this.state === "stopped") return;
       log.warn({ queue, cause: messageOf(error) }, "the queue could not be bound to its exchange");
     });
-    if (this.state === "starting") await within(LAST_STEP_MS, declared);
+    if (this.state === "starting") await waitAtMost(declared, LAST_STEP_MS);
   }
 
   async #drain(): Promise<void> {
@@ -110,12 +111,12 @@ export class Lifecycle {
     const cancel = setLongTimeout(() => this.#abort("the shutdown timeout"), settings.shutdownTimeoutMs);
     const stopping = this.consumer?.setQueues([]);
     slots.withdraw({ kind: "return" });
-    await within(LAST_STEP_MS, stopping);
+    if (stopping) await waitAtMost(stopping, LAST_STEP_MS);
     await this.#until(() => pipeline.held === 0 || this.state === "aborting");
     cancel();
-    await within(
-      LAST_STEP_MS,
+    await waitAtMost(
       this.#until(() => pipeline.held === 0),
+      LAST_STEP_MS,
     );
   }
 
@@ -135,7 +136,7 @@ export class Lifecycle {
     const disconnect = Promise.all([this.consumer?.close(), events.flush(), this.#control.close()]).then(() =>
       client.connections.close(),
     );
-    await Promise.all([within(LAST_STEP_MS, disconnect), slots.pools.main.close(), slots.pools.isolation.close()]);
+    await Promise.all([waitAtMost(disconnect, LAST_STEP_MS), slots.pools.main.close(), slots.pools.isolation.close()]);
     await server?.close();
     log.info("stopped");
   }
@@ -147,8 +148,4 @@ export class Lifecycle {
       });
     }
   }
-}
-
-function within(ms: number, work: Promise<unknown> | undefined): Promise<unknown> {
-  return Promise.race([work?.catch(() => {}), sleep(ms)]);
 }

@@ -22,8 +22,8 @@ const MODULES: Record<string, string> = {
 };
 
 /** An error named like a Python built-in, such as `ValueError`, is raised there as that class. */
-export function failure(type: string, args: Wire[], traceback: string | null = null, module?: string): Failure {
-  const home = module ?? (Object.hasOwn(MODULES, type) ? MODULES[type] : builtInOrOurs(type));
+export function failure(type: string, args: Wire[], traceback: string | null = null): Failure {
+  const home = Object.hasOwn(MODULES, type) ? MODULES[type] : builtInOrOurs(type);
   return { exception: { exc_type: type, exc_message: args, exc_module: home }, traceback };
 }
 

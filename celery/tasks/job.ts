@@ -33,7 +33,6 @@ export interface JobInfo {
 export interface Thrown {
   type: string;
   args: string;
-  module?: string | undefined;
   traceback: string | null;
 }
 

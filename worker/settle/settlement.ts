@@ -211,6 +211,6 @@ export class Settlement {
   }
 }
 
-function failureOf({ type, args, traceback, module }: Thrown): Failure {
-  return failure(type, asList(parseWire(args)) ?? [], traceback, module);
+function failureOf({ type, args, traceback }: Thrown): Failure {
+  return failure(type, asList(parseWire(args)) ?? [], traceback);
 }
