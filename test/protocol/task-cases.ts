@@ -101,8 +101,9 @@ export function taskCases(it: Running): void {
       result = app.AsyncResult(celery.uuid())
       app.backend.add_pending_result(result)
       app.send_task("tasks.progress", task_id=result.id, countdown=0.2)
-      result.get(timeout=30, on_message=lambda meta: seen.append([meta["status"], meta["result"]]))
-      seen`);
+      result.get(timeout=30, on_message=seen.append)
+      # Celery also hands on_message what arrives late for the client's earlier tasks.
+      [[meta["status"], meta["result"]] for meta in seen if meta["task_id"] == result.id]`);
     expect(states).toEqual([
       ["STARTED", { pid: expect.any(Number), hostname: it.worker.node }],
       ["PROGRESS", { done: 1 }],
