@@ -168,6 +168,8 @@ export interface Broker {
   handBack(queue: string): Promise<number>;
   /** Redis: when the oldest ready task was signed or fell due (epoch milliseconds), by its own unverified word. */
   oldestReady?(queue: string): Promise<number | undefined>;
+  /** RabbitMQ: when the first few messages are due, if that is after `time`. They come back marked as redelivered. */
+  firstDueAfter?(queue: string, time: number): Promise<number | undefined>;
   /** Redis: this queue's entries in Kombu's `unacked` hash. */
   listUnacked?(queue: string): Promise<UnackedMessage[]>;
   /** Redis: puts those that are still there back at the front of the queue, as Kombu would, and says how many. */

@@ -118,6 +118,10 @@ class LazyBroker implements Broker {
     return this.#driver.use(async (broker) => broker.oldestReady?.(queue));
   }
 
+  firstDueAfter(queue: string, time: number): Promise<number | undefined> {
+    return this.#driver.use(async (broker) => broker.firstDueAfter?.(queue, time));
+  }
+
   listUnacked(queue: string): Promise<UnackedMessage[]> {
     return this.#driver.use(async (broker) => broker.listUnacked?.(queue) ?? []);
   }

@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { ConfigError } from "../../celery/errors.ts";
 import { nameList, wholeNumber } from "../flags.ts";
@@ -20,6 +21,8 @@ POD_NAMESPACE, or else in the namespace of that account or context.
 Example:
   celery-pool operator --namespace shop --metrics-port 9464`;
 
+// V8 sizes its heap by the machine, and with 1,000 pools would hold some 200 MB of garbage.
+const SMALL_HEAP = ["--heap-growing-percent=50", "--semi-space-growth-factor=1"];
 const NAME = /^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/;
 
 export function register(program: Command): void {
@@ -56,6 +59,7 @@ async function run(flags: Flags): Promise<void> {
   const { createLog, parseLogLevel } = await import("../../celery/log.ts");
   const log = createLog(parseLogLevel(flags.loglevel));
   const { runOperator } = await import("../../operator/operator.ts");
+  for (const flag of SMALL_HEAP) setFlagsFromString(flag);
   await runOperator(
     { namespaces, metricsPort, leaseName: flags.leaderElect ? leaseName : undefined, networks: { allow, deny }, log },
     stopped,

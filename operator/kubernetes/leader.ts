@@ -3,9 +3,9 @@ import { messageOf } from "../../celery/errors.ts";
 import type { Log } from "../../celery/log.ts";
 import { type Api, pathOf, tolerate } from "./api.ts";
 
-const LEASE_SECONDS = 15;
+const LEASE_SECONDS = 12;
 /** A leader stops writing this long after its last renewal began, well before anyone else may start. */
-const RENEW_DEADLINE_MS = 10_000;
+const RENEW_DEADLINE_MS = 8000;
 const RENEW_EVERY_MS = 2000;
 const LOOK_EVERY_MS = 1000;
 

@@ -19,7 +19,8 @@ export class StatusWriter {
   constructor(api: Api, log: Log, stored: PoolStatus) {
     this.#api = api;
     this.#log = log;
-    this.#written = { status: stored, text: "", at: 0 };
+    // The last leader may just have written, and a new one has every pool's Secret to read before its counts matter.
+    this.#written = { status: stored, text: "", at: Date.now() + Math.random() * COUNTS_EVERY_MS };
   }
 
   /** Does not wait. What is not written now is offered again by the next pass. */

@@ -5,6 +5,7 @@ import type { BrokerLink } from "./broker-links.ts";
 import type { Fleet, WeighedPod } from "./fleet.ts";
 import { byHost, podReport } from "./heartbeat-book.ts";
 import { lightestFirst, type Observer, type Sighting } from "./observer.ts";
+import { PileSpotter } from "./pile-spotter.ts";
 
 const READING_TIMEOUT_MS = 5000;
 const OLDEST_EVERY_MS = 5000;
@@ -13,30 +14,31 @@ const OLDEST_EVERY_MS = 5000;
 export class BrokerObserver implements Observer {
   readonly #link: BrokerLink;
   readonly #queues: string[];
+  readonly #piles: PileSpotter;
   #oldest: { askedAt: number; since: number | undefined } = { askedAt: 0, since: undefined };
   #reading: Promise<QueueLoad[]> | undefined;
 
   constructor(link: BrokerLink, queues: string[]) {
     this.#link = link;
     this.#queues = queues;
+    this.#piles = new PileSpotter(link.broker);
   }
 
   async observe(fleet: Fleet, concurrency: number): Promise<Sighting> {
     let failure: string | undefined;
-    const loads = await this.#readInTime().catch((error: unknown): QueueLoad[] => {
-      failure = messageOf(error);
-      return [];
-    });
+    const loads = await this.#readInTime(() => this.#podsOf(fleet, concurrency)).catch(
+      (error: unknown): QueueLoad[] => {
+        failure = messageOf(error);
+        return [];
+      },
+    );
     const total = (count: "ready" | "notDue" | "scheduled" | "dueSoon" | "quarantined"): number =>
       loads.reduce((sum, load) => sum + (load[count] ?? 0), 0);
     const holders = loads[0]?.holders && loads.flatMap((load) => load.holders ?? []).filter(({ expired }) => !expired);
     const leased = holders?.reduce((sum, { held }) => sum + held, 0);
 
-    const { replicas, pods } = fleet.state();
-    const now = Date.now();
-    const readings = pods.map(({ name, phase }): PodReading => {
-      return { name, phase, report: podReport(this.#link.heartbeats.read(name, now).values(), concurrency) };
-    });
+    const { replicas } = fleet.state();
+    const readings = this.#podsOf(fleet, concurrency);
     const queue = {
       ready: total("ready"),
       notDue: total("notDue"),
@@ -48,10 +50,17 @@ export class BrokerObserver implements Observer {
       observation: { replicas, queue: failure === undefined ? queue : undefined, pods: readings },
       pods: lightestFirst(holders ? weighByLeases(readings, holders) : weighByReports(readings, concurrency)),
       failure,
-      oldestSeconds: failure === undefined ? this.#oldestSeconds(queue.ready, now) : undefined,
+      oldestSeconds: failure === undefined ? this.#oldestSeconds(queue.ready, Date.now()) : undefined,
       quarantined: total("quarantined"),
       missingQueues: this.#queues.filter((_, index) => loads[index]?.exists === false),
     };
+  }
+
+  #podsOf(fleet: Fleet, concurrency: number): PodReading[] {
+    const now = Date.now();
+    return fleet.state().pods.map(({ name, phase }) => {
+      return { name, phase, report: podReport(this.#link.heartbeats.read(name, now).values(), concurrency) };
+    });
   }
 
   /** Only a metric needs it, so it is asked for now and then, and never waited for. */
@@ -75,9 +84,9 @@ export class BrokerObserver implements Observer {
     return oldest.since === undefined ? undefined : Math.max(0, now - oldest.since) / 1000;
   }
 
-  async #readInTime(): Promise<QueueLoad[]> {
+  async #readInTime(pods: () => PodReading[]): Promise<QueueLoad[]> {
     // A broker that has not answered the last question is not asked another.
-    this.#reading ??= Promise.all(this.#queues.map((queue) => this.#read(queue))).finally(() => {
+    this.#reading ??= Promise.all(this.#queues.map((queue) => this.#read(queue, pods))).finally(() => {
       this.#reading = undefined;
     });
     let timer: NodeJS.Timeout | undefined;
@@ -88,9 +97,10 @@ export class BrokerObserver implements Observer {
     return Promise.race([this.#reading, late]).finally(() => clearTimeout(timer));
   }
 
-  async #read(queue: string): Promise<QueueLoad> {
+  async #read(queue: string, pods: () => PodReading[]): Promise<QueueLoad> {
     const { broker } = this.#link;
     const load = await broker.measure(queue);
+    if (load.notDue === undefined) return { ...load, notDue: await this.#piles.notDue(queue, load.ready, pods()) };
     if (!load.holders?.some(({ expired }) => expired)) return load;
     // With no worker left, nobody else would return what a dead one held.
     await broker.recover(queue);

@@ -18,6 +18,7 @@ export interface Decision extends Wish {
 
 const IDLE: Wish = { replicas: 0, reason: "Idle", message: "No task is waiting or running." };
 const LONG_TASK_MS = 10_000;
+const QUIET_MS = 10_000;
 
 /** The pool's size. Pure: it reads no clock and changes no argument. `now` is in epoch milliseconds. */
 export function decide(policy: Policy, observation: Observation, before: Memory, now: number): Decision {
@@ -50,12 +51,15 @@ export function decide(policy: Policy, observation: Observation, before: Memory,
   needs.push({ replicas: Math.min(need.replicas, policy.maxReplicas), at: now });
   const peak = Math.min(needs[0]?.replicas ?? 0, replicas);
   const until = new Date((needs[0]?.at ?? now) + delayMs).toISOString().slice(11, 19);
+  // The average rate takes minutes to fade, and long before that it is the delay that holds the count.
+  const faded = wish.reason === "Arrivals" && now - (memory.activeAt ?? now) >= QUIET_MS;
   const delayed: Wish = {
     replicas: peak,
     reason: "ScaleDownDelay",
-    message: `Keeping ${counted(peak, "pod")} until ${until} UTC (scaleDownDelay is ${duration(delayMs / 1000)}); the work now calls for ${wish.replicas}.`,
+    message: `Keeping ${counted(peak, "pod")} until ${until} UTC (scaleDownDelay is ${duration(delayMs / 1000)}); the work now calls for ${faded ? need.replicas : wish.replicas}.`,
   };
-  return { ...withinLimits(largest(wish, delayed), policy), running, memory: { ...memory, needs } };
+  const chosen = faded ? largest(delayed, wish) : largest(wish, delayed);
+  return { ...withinLimits(chosen, policy), running, memory: { ...memory, needs } };
 }
 
 function sizeForDepth(tasksPerReplica: number, { ready, dueSoon, running }: Load): Sizing {

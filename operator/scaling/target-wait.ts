@@ -23,6 +23,8 @@ export interface Sizing {
 const ASSUMED_POD_START_SECONDS = 5;
 const DUE_SOON_SECONDS = 10;
 const STALLED_AFTER_MS = 6000;
+/** A pod's worth of claims is presumed due, and one fewer for every this many that were parked. */
+const PARKED_PER_DOUBT = 10;
 /** New pods are sized to finish within this share of the target, which leaves room for error. */
 const AIM = 0.8;
 
@@ -38,7 +40,8 @@ export function sizeForWait(targetSeconds: number, situation: Situation): Sizing
   const pods = (slots: number): number => Math.ceil(slots / concurrency - 1e-9);
   // While workers mostly park what they claim, the rest of the queue is probably not due either.
   const { started, parked } = memory.claims;
-  const waiting = Math.ceil((load.ready * (started + concurrency)) / (started + parked + concurrency));
+  const doubt = Math.max(0, concurrency - parked / PARKED_PER_DOUBT);
+  const waiting = Math.ceil((load.ready * (started + doubt)) / (started + parked + doubt));
   const { dueSoon } = load;
 
   const rate = arrivalRate(memory.arrivals);

@@ -27,6 +27,18 @@ describe.concurrent.each(brokers)("on $name", (broker) => {
     expect((await observing(broker, [first, second]).look()).observation.queue?.ready).toBe(3);
   });
 
+  test("tells a pile of future tasks from a backlog, and leaves both in their queues", async () => {
+    const [pile, backlog] = [uniqueName(), uniqueName()];
+    const fill = "[app.send_task('t', queue=queue, countdown=countdown).id for _ in range(60)]";
+    await python.run(fill, { queue: pile, countdown: 3600 });
+    await python.run(fill, { queue: backlog, countdown: 1 });
+    const { until } = observing(broker, [pile, backlog]);
+    for (const _ of [1, 2]) {
+      const { observation } = await until(({ observation }) => observation.queue?.ready === 120);
+      expect(observation.queue?.notDue).toBe(60);
+    }
+  });
+
   test("a heartbeat counts only for a pod of the pool, and is clamped", async () => {
     const [heard, silent] = [uniqueName("pod"), uniqueName("pod")];
     const { link, look, until } = observing(broker, [uniqueName()], { adopted: true, pods: [silent, heard] });

@@ -42,6 +42,18 @@ describe("from zero", () => {
     expect(once(seen({ scheduled: 200_000 })).replicas).toBe(0);
   });
 
+  test("where only workers can tell that a pile is not due, it gets no second pod while they park it", () => {
+    const decisions = watch(30, (now) => {
+      const parked = Math.max(0, now - 5000);
+      const figures = { slots: 4, held: 0, finished: 0, busySeconds: 0, parked, draining: false };
+      const report = now < 5000 ? undefined : { at: now, active: 0, processed: 0, figures };
+      const pods =
+        now === 0 ? [] : [{ name: "pod", phase: report ? ("ready" as const) : ("starting" as const), report }];
+      return seen({ ready: 200_000 - parked, notDue: parked === 0 ? 200_000 : 0 }, pods);
+    });
+    expect(new Set(decisions.map(({ replicas }) => replicas))).toEqual(new Set([1]));
+  });
+
   test.each([null, "text", { version: 2, taskSeconds: 100 }, { version: 1, taskSeconds: -1 }])(
     "a stored record of %j is passed over",
     (stored) => expect(once(seen({ ready: 240 }), stored).replicas).toBe(20),
@@ -62,6 +74,13 @@ describe("what holds the count", () => {
     expect(decisions[14]).toMatchObject({ replicas: 3, reason: "ScaleDownDelay" });
     expect(decisions[14]?.message).toContain("until 00:00:15 UTC");
     expect(decisions[15]?.replicas).toBe(0);
+  });
+
+  test("a long scaleDownDelay, and not the fading arrival rate, once the work has stopped", () => {
+    const observe = (now: number) => seen({}, readyPods(now, [now < 20_000 ? 2 : 0], Math.min(now, 20_000) / 500));
+    const decisions = watch(120, observe, policyWith({ scaleDownDelaySeconds: 600 }));
+    expect(decisions[15]?.reason).toBe("Arrivals");
+    expect(new Set(decisions.slice(35).map(({ reason }) => reason))).toEqual(new Set(["ScaleDownDelay"]));
   });
 
   test("a failed reading, and the delay starts afresh after it", () => {

@@ -23,6 +23,7 @@ import { writeEnvelope } from "./envelope.ts";
 import { AmqpListener } from "./listener.ts";
 import { LoadReader } from "./load.ts";
 import { checkQueueName, checkShortText, delayQueue, quarantineQueue, resumeQueue } from "./names.ts";
+import { peekAtEtas } from "./peek.ts";
 import { Publisher } from "./publisher.ts";
 import { readQuarantined } from "./quarantine.ts";
 import { ask, onSession } from "./request.ts";
@@ -81,6 +82,10 @@ export class AmqpBroker implements Broker {
   async measure(queue: string): Promise<QueueLoad> {
     checkQueueName(queue);
     return ask(this.#reader, ({ errands }) => this.#loads.read(errands, queue));
+  }
+
+  firstDueAfter(queue: string, time: number): Promise<number | undefined> {
+    return ask(this.#reader, ({ errands }) => errands.run((channel) => peekAtEtas(channel, queue, time)));
   }
 
   async recover(): Promise<number> {
