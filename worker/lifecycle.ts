@@ -125,7 +125,7 @@ export class Lifecycle {
     this.state = "aborting";
     outages.abandoned = true;
     log.warn({ cause, running: slots.active.length }, "aborting; unfinished tasks go back to their queues");
-    for (const run of [...slots.runs].reverse()) run.giveUp({ kind: "shutdown" }, { kind: "return" });
+    for (const run of slots.runs.reverse()) run.giveUp({ kind: "shutdown" }, { kind: "return" });
     this.#wake();
   }
 

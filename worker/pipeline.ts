@@ -1,6 +1,6 @@
 import type { Delivery } from "../celery/brokers/broker.ts";
 import { messageOf } from "../celery/errors.ts";
-import { Refusal } from "../celery/messages/message.ts";
+import { type Message, Refusal } from "../celery/messages/message.ts";
 import type { Gate } from "../celery/signing/gate.ts";
 import type { TaskProfile } from "../celery/tasks/options.ts";
 import type { Admission } from "./admit/admission.ts";
@@ -29,10 +29,20 @@ export class Pipeline {
     this.#parts = parts;
   }
 
-  async take(deliveries: Delivery[]): Promise<void> {
-    const { admission, slots } = this.#parts;
+  take(deliveries: Delivery[]): void {
+    const { gate, slots } = this.#parts;
     this.held += deliveries.length;
     slots.watch();
+    const admit = (): void => void this.#admit(deliveries);
+    const messages = deliveries
+      .map(({ message }) => message)
+      .filter((one): one is Message => !(one instanceof Refusal));
+    if (gate.verifier) gate.verifier.checkAhead(messages, admit);
+    else admit();
+  }
+
+  async #admit(deliveries: Delivery[]): Promise<void> {
+    const { admission } = this.#parts;
     const candidates: Claim[] = [];
     for (const delivery of deliveries) {
       const claim = this.#verifyAndDecode(delivery);

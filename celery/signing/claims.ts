@@ -83,7 +83,9 @@ function equal(signed: Wire | undefined, live: Wire | undefined): boolean {
   }
   if (isMarker(signed)) return true;
   if (!isWireObject(live)) return false;
-  return [...Object.keys(signed), ...Object.keys(live)].every((key) => equal(own(signed, key), own(live, key)));
+  for (const key in signed) if (!equal(signed[key], own(live, key))) return false;
+  for (const key in live) if (!Object.hasOwn(signed, key) && (live[key] ?? null) !== null) return false;
+  return true;
 }
 
 function numeric(wire: Wire | undefined): Wire | undefined {

@@ -13,6 +13,7 @@ const MAX_FILES = 1000;
 /** A public key with every grant that names it. A message must satisfy them all. */
 export class TrustedKey {
   readonly id: string;
+  readonly publicKey: Buffer;
   readonly name: string;
   /** Epoch milliseconds, or Infinity. */
   readonly expires: number;
@@ -23,6 +24,7 @@ export class TrustedKey {
 
   constructor(publicKey: Buffer, grants: Grant[]) {
     this.id = keyIdOf(publicKey);
+    this.publicKey = publicKey;
     this.name = grants.find((grant) => grant.name)?.name ?? this.id;
     this.expires = Math.min(...grants.map((grant) => grant.expires ?? Number.POSITIVE_INFINITY));
     this.verify = ed25519().verifyWith(publicKey);

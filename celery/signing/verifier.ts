@@ -1,11 +1,13 @@
 import { inflated } from "../messages/body.ts";
 import { SIGNATURE_HEADER } from "../messages/headers.ts";
 import { type Message, Refusal } from "../messages/message.ts";
-import { messageAsClaimed, readClaims } from "./claims.ts";
+import { asText } from "../serialization/wire.ts";
+import { type Claims, messageAsClaimed, readClaims } from "./claims.ts";
 import { type HadesFormat, unwrapHades } from "./hades.ts";
 import type { Keyring, TrustedKey } from "./keyring.ts";
 import { keyIdOf } from "./keys.ts";
 import { rootOf } from "./merkle.ts";
+import { SecondCore, type SharedCheck } from "./second-core.ts";
 import {
   type Purpose,
   parseSignatureHeader,
@@ -29,6 +31,15 @@ export interface Verified {
   proof: Proof;
 }
 
+/** A signature that has been parsed, and is not yet believed. */
+interface Reading {
+  header: SignatureHeader;
+  claims: Claims;
+  key: TrustedKey;
+  /** Its verdict, if it was checked ahead. */
+  good?: boolean | undefined;
+}
+
 const MAX_REMEMBERED_BATCHES = 4096;
 
 /** Checks signatures against a keyring. It knows nothing of modes, or of what a key may sign. */
@@ -37,23 +48,42 @@ export class Verifier {
   readonly #audience: string | undefined;
   /** Only what a trusted key signed gets in, so forgeries cannot push it out. */
   readonly #goodBatches = new Set<string>();
+  readonly #secondCore = new SecondCore();
+  #ahead: Map<Message, Reading> | undefined;
 
   constructor(keyring: Keyring, audience?: string) {
     this.#keyring = keyring;
     this.#audience = audience;
   }
 
-  verify(sent: Message, purpose: Purpose): Verified | Refusal {
-    const text = sent.headers[SIGNATURE_HEADER];
-    if (text === undefined || text === null) {
-      return new Refusal("unsigned", "It has no signature; call celery_pool.sign(app) in its producer");
+  /**
+   * Checks many signatures on two cores, where that pays, and then calls `next`, in which `verify` knows their verdicts.
+   * Calls keep their order.
+   */
+  checkAhead(messages: Message[], next: () => void): void {
+    const singles = messages.filter(({ headers }) => asText(headers[SIGNATURE_HEADER])?.startsWith("v1."));
+    const ahead = new Map<Message, Reading & SharedCheck>();
+    for (const sent of this.#secondCore.wants(singles.length) ? singles : []) {
+      const reading = this.#read(sent);
+      if (reading instanceof Refusal) continue;
+      const { header, claims, key } = reading;
+      ahead.set(sent, { header, claims, key, bytes: signedBytesOfClaims(header.claims), signature: header.signature });
     }
-    const header = typeof text === "string" ? parseSignatureHeader(text) : undefined;
-    const claims = header && readClaims(header.claims);
-    if (!header || !claims) return new Refusal("bad_signature", "Its signature is malformed, or of a later version");
-    const key = this.#keyring.find(claims.key);
-    if (!key) return unknownKey(claims.key);
-    if (!this.#holds(header, key)) return forged(key);
+    this.#secondCore.check([...ahead.values()], () => {
+      this.#ahead = ahead;
+      try {
+        next();
+      } finally {
+        this.#ahead = undefined;
+      }
+    });
+  }
+
+  verify(sent: Message, purpose: Purpose): Verified | Refusal {
+    const reading = this.#ahead?.get(sent) ?? this.#read(sent);
+    if (reading instanceof Refusal) return reading;
+    const { header, claims, key, good } = reading;
+    if (!(good ?? this.#holds(header, key))) return forged(key);
     if (claims.purpose !== purpose) return new Refusal("bad_signature", `It was not signed as a ${purpose}`);
     const message = messageAsClaimed(sent, claims);
     if (message instanceof Refusal) return message;
@@ -71,6 +101,18 @@ export class Verifier {
     if (!key.verify(parts.signed, parts.signature)) return forged(key);
     const proof: Proof = { seal: format, key, time: undefined, nonce: undefined };
     return expired(key) ?? { message: { ...outer, ...parts.inner }, proof };
+  }
+
+  #read(sent: Message): Reading | Refusal {
+    const text = sent.headers[SIGNATURE_HEADER];
+    if (text === undefined || text === null) {
+      return new Refusal("unsigned", "It has no signature; call celery_pool.sign(app) in its producer");
+    }
+    const header = typeof text === "string" ? parseSignatureHeader(text) : undefined;
+    const claims = header && readClaims(header.claims);
+    if (!header || !claims) return new Refusal("bad_signature", "Its signature is malformed, or of a later version");
+    const key = this.#keyring.find(claims.key);
+    return key ? { header, claims, key } : unknownKey(claims.key);
   }
 
   #holds({ claims, signature, proof }: SignatureHeader, key: TrustedKey): boolean {

@@ -42,7 +42,9 @@ export class Execution {
   start(middleware: readonly Middleware[], onOutcome: (outcome: Outcome) => void): Promise<void> {
     this.#onOutcome = onOutcome;
     this.#span = startTaskSpan(this.#task);
-    this.#task.failWith = (error) => this.#stopWith(error, error);
+    // Assigned directly, V8 would take the function for long-lived, and keep the whole task with it.
+    const failWith = (error: unknown): void => this.#stopWith(error, error);
+    this.#task.failWith = failWith;
     return this.#inScope(() => this.#run(middleware));
   }
 

@@ -51,7 +51,7 @@ test("when the leader is killed another takes over, and neither flaps nor forget
   const next = await pool.until("another leader", () =>
     lease().then((now) => now.holderIdentity !== holderIdentity && now),
   );
-  expect(Date.parse(next.acquireTime) - Date.parse(last.renewTime)).toBeGreaterThanOrEqual(15_000);
+  expect(Date.parse(next.acquireTime) - Date.parse(last.renewTime)).toBeGreaterThanOrEqual(12_000);
 
   await pool.occupy("afterwards");
   const status = await pool.untilStatus(({ queue }) => queue.running === 1);

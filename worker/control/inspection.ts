@@ -23,7 +23,7 @@ export function inspectionCommands({ parts, consumer }: Controlled): Record<stri
     active: ({ args }) => describe(slots.active, Boolean(args.safe)),
     reserved: ({ args }) =>
       describe(
-        [...slots.runs].filter((run) => run.startedAt === undefined),
+        slots.runs.filter((run) => run.startedAt === undefined),
         Boolean(args.safe),
       ),
     // Tasks that are not due wait in the broker.
@@ -31,7 +31,7 @@ export function inspectionCommands({ parts, consumer }: Controlled): Record<stri
     revoked: () => admission.revoked.ids,
     query_task({ args }) {
       const ids = new Set(namesIn(args.ids, "ids"));
-      const runs = [...slots.runs].filter((run) => ids.has(run.claim.request.id));
+      const runs = slots.runs.filter((run) => ids.has(run.claim.request.id));
       return Object.fromEntries(
         describe(runs, false).map((info) => [info.id, [info.time_start === null ? "reserved" : "active", info]]),
       );

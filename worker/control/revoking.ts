@@ -49,7 +49,7 @@ export class Revoking {
   #revoke({ args, verified }: Call, terminate: boolean): WireObject {
     const { admission, slots } = this.#parts;
     const ids = new Set(namesIn(args.task_id, "task_id"));
-    const held = [...slots.runs].filter((run) => ids.has(run.claim.request.id));
+    const held = slots.runs.filter((run) => ids.has(run.claim.request.id));
     const heldIds = new Set(held.map((run) => run.claim.request.id));
     for (const id of ids) {
       admission.revoked.add(id);

@@ -5,6 +5,7 @@ import type { TaskHost } from "../../celery/tasks/context.ts";
 import type { Execution } from "../../celery/tasks/execution.ts";
 import type { Outcome } from "../../celery/tasks/job.ts";
 import type { Registry } from "../../celery/tasks/registry.ts";
+import { TransitMap } from "../../celery/transit-map.ts";
 import type { FromRunner, Order, ToRunner } from "./protocol.ts";
 import type { ResultShelf } from "./result-shelf.ts";
 import type { Tickets } from "./tickets.ts";
@@ -25,7 +26,7 @@ const SLOW_MS = 0.5;
 /** Runs handlers, on the main thread or in a child process. It knows nothing of brokers. */
 export class Runner {
   readonly #options: RunnerOptions;
-  readonly #running = new Map<number, Execution | Order>();
+  readonly #running = new TransitMap<number, Execution | Order>();
   readonly #stateRequests = new Map<number, (error: string | undefined) => void>();
   #waiting: Order[] = [];
   #shelved: number[] = [];

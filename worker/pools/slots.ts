@@ -1,3 +1,4 @@
+import { TransitMap } from "../../celery/transit-map.ts";
 import { Suspects } from "../admit/suspects.ts";
 import type { Claim, Fate } from "../claim.ts";
 import type { ClaimWindow } from "../window.ts";
@@ -20,9 +21,8 @@ export interface Pools {
 
 /** Gives admitted tasks to a pool, and takes back those that do not start soon. */
 export class Slots {
-  /** In the order in which they were added. */
-  readonly runs = new Set<Run>();
   readonly pools: Pools;
+  readonly #runs = new TransitMap<number, Run>();
   readonly #window: ClaimWindow;
   readonly #observer: RunObserver;
   readonly #suspects = new Suspects();
@@ -39,9 +39,14 @@ export class Slots {
     return this.#window.slots;
   }
 
+  /** In the order in which they were added. */
+  get runs(): Run[] {
+    return this.#runs.values();
+  }
+
   /** Tasks whose handlers are running. */
   get active(): Run[] {
-    return [...this.runs].filter((run) => run.startedAt !== undefined);
+    return this.runs.filter((run) => run.startedAt !== undefined);
   }
 
   resize(slots: number): void {
@@ -58,20 +63,18 @@ export class Slots {
     if (suspect) {
       // Two pools cannot share a queue of waiting tasks, so the window alone must keep to the concurrency.
       this.#window.stopReadingAhead(2000);
-      const crowded = this.runs.size >= this.size || (standing === "solo" && this.#isolated.size > 0);
+      const crowded = this.#runs.size >= this.size || (standing === "solo" && this.#isolated.size > 0);
       if (crowded) return { kind: "park", dueAt: Date.now() + 500 + Math.random() * 500 };
     }
     return new Promise((resolve) => {
       const run: Run = new Run(claim, suspect ? this.pools.isolation : this.pools.main, this.#observer, (fate) => {
-        this.runs.delete(run);
+        this.#runs.delete(run.order.serial);
         if (suspect) this.#isolated.delete(run);
         resolve(fate);
       });
-      claim.delivery.onLost = () => {
-        this.#suspects.excuse(claim);
-        if (!claim.acked) run.onLost();
-      };
-      this.runs.add(run);
+      // Not a function literal: V8 takes one that is assigned to a property for long-lived, with all that it can reach.
+      claim.delivery.onLost = this.#onLost.bind(this, run);
+      this.#runs.set(run.order.serial, run);
       if (suspect) this.#isolated.add(run);
       run.pool.add(run);
       this.watch();
@@ -81,12 +84,17 @@ export class Slots {
   /** Ends with `fate` every task that has not started and that `which` picks. */
   withdraw(fate: Fate, which: (claim: Claim) => boolean = () => true): void {
     // Last first, because each goes to the front of its queue.
-    for (const run of [...this.runs].reverse()) if (which(run.claim)) run.withdraw(fate);
+    for (const run of this.runs.reverse()) if (which(run.claim)) run.withdraw(fate);
   }
 
   /** Keeps an eye on waiting tasks and on the window, until there is nothing left to see. */
   watch(): void {
     this.#sweeping ??= setInterval(() => this.#sweep(), SWEEP_MS);
+  }
+
+  #onLost(run: Run): void {
+    this.#suspects.excuse(run.claim);
+    if (!run.claim.acked) run.onLost();
   }
 
   #sweep(): void {
@@ -96,7 +104,7 @@ export class Slots {
     this.#window.sample();
     if (this.#isolated.size > 0) this.#window.stopReadingAhead(2 * SWEEP_MS);
     const [cutoff, now] = [performance.now() - MAX_WAIT_MS, Date.now()];
-    const waiting = [...this.runs].filter((run) => run.startedAt === undefined).reverse();
+    const waiting = this.runs.filter((run) => run.startedAt === undefined).reverse();
     // If one has waited too long, so will those behind it.
     const overdue = waiting.some((run) => run.addedAt < cutoff);
     if (overdue) this.#window.stopReadingAhead();
@@ -104,7 +112,7 @@ export class Slots {
       if ((run.claim.request.expires ?? Infinity) <= now) run.withdraw({ kind: "revoked", why: "expired" });
       else if (overdue) run.withdraw({ kind: "return" });
     }
-    if (this.runs.size > 0 || this.#window.settling) return;
+    if (this.#runs.size > 0 || this.#window.settling) return;
     clearInterval(this.#sweeping);
     this.#sweeping = undefined;
   }

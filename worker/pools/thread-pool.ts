@@ -1,5 +1,6 @@
 import type { MessagePort } from "node:worker_threads";
 import type { Outcome, StopCause } from "../../celery/tasks/job.ts";
+import { TransitMap } from "../../celery/transit-map.ts";
 import type { FromRunner, Order, ToRunner } from "../execute/protocol.ts";
 import type { ResultShelf } from "../execute/result-shelf.ts";
 import { BEAT_MS, TICKETS, type Tickets } from "../execute/tickets.ts";
@@ -17,7 +18,7 @@ export class ThreadPool implements Pool {
   readonly #shelf: ResultShelf;
   /** The tickets of jobs that were given up. Their handlers may still write to the shelf. */
   readonly #lent = new Map<number, number>();
-  readonly #jobs = new Map<number, Job>();
+  readonly #jobs = new TransitMap<number, Job>();
   readonly #freeTickets: number[] = [];
   #ticketsMade = 0;
   #unsent: Order[] = [];
@@ -37,7 +38,7 @@ export class ThreadPool implements Pool {
 
   /** A task may block for as long as its limits allow. Blocking on after it was given up, or with no task, is stuck. */
   get stuck(): boolean {
-    const running = [...this.#jobs.values()].some((job) => this.startedAt(job) !== undefined);
+    const running = this.#jobs.values().some((job) => this.startedAt(job) !== undefined);
     if (this.#lastGivenUpAt <= this.#tickets.lastBeat) return !running && this.lagMs > STUCK_IDLE_MS;
     return Date.now() - this.#lastGivenUpAt > (running ? STUCK_AMONG_OTHERS_MS : STUCK_ALONE_MS);
   }
@@ -79,7 +80,7 @@ export class ThreadPool implements Pool {
 
   /** Finds results that the task thread has been too busy to announce. */
   collect(): void {
-    for (const serial of this.#jobs.keys()) this.#end(serial);
+    for (const { order } of this.#jobs.values()) this.#end(order.serial);
   }
 
   async close(): Promise<void> {}

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Channel } from "amqplib";
 import type { Logger } from "../../connection/options.ts";
 import { messageOf } from "../../errors.ts";
+import { TransitMap } from "../../transit-map.ts";
 import type { Delivery, Window } from "../broker.ts";
 import { AmqpDelivery, type Keeper } from "./delivery.ts";
 import { type Claim, Intake } from "./intake.ts";
@@ -28,7 +29,8 @@ export class Custody implements Keeper {
   readonly #intake: Intake;
   /** Arrived and not yet handed over. They stay here only when doorbells have brought more than the window takes. */
   #arrived: AmqpDelivery[] = [];
-  readonly #handed = new Set<AmqpDelivery>();
+  /** By delivery tag. */
+  readonly #handed = new TransitMap<number, AmqpDelivery>();
   readonly #moving = new Map<AmqpDelivery, { done: Promise<void>; giveUp(): void }>();
   readonly #departures: { tag: number; start(): void }[] = [];
   #acked: Promise<void> | undefined;
@@ -66,22 +68,22 @@ export class Custody implements Keeper {
   async empty(): Promise<void> {
     this.#limit = 0;
     await this.#intake.setQueues([]);
-    for (const delivery of [...this.#handed, ...this.#arrived.splice(0)]) void delivery.release();
+    for (const delivery of [...this.#handed.values(), ...this.#arrived.splice(0)]) void delivery.release();
     await Promise.all([...this.#moving.values()].map(({ done }) => done));
     await this.#acked;
   }
 
   lose(): void {
     this.#ended = true;
-    const handed = [...this.#handed];
+    const handed = this.#handed.values();
     for (const delivery of [...handed, ...this.#arrived.splice(0), ...this.#moving.keys()]) delivery.lost = true;
-    this.#handed.clear();
+    for (const { tag } of handed) this.#handed.delete(tag);
     for (const { giveUp } of this.#moving.values()) giveUp();
     for (const delivery of handed) delivery.onLost?.();
   }
 
   remove(delivery: AmqpDelivery): Promise<void> {
-    this.#handed.delete(delivery);
+    this.#handed.delete(delivery.tag);
     this.#handOverSoon();
     this.#acked = this.#intake.settle(delivery.claim);
     return this.#acked;
@@ -101,14 +103,14 @@ export class Custody implements Keeper {
       return this.remove(delivery);
     }
     // One that was never handed over keeps its place, or a fresh task would take the slot that it comes back for.
-    if (this.#handed.delete(delivery)) this.#intake.leave(delivery.claim);
+    if (this.#handed.delete(delivery.tag)) this.#intake.leave(delivery.claim);
     else delivery.claim.returning = true;
     this.#handOverSoon();
     let giveUp = (): void => {};
     const done = new Promise<void>((resolve) => {
       giveUp = resolve;
       const start = (): void => void this.#copy(delivery, destination, note).then(resolve);
-      if (this.#departures.push({ tag: delivery.claim.arrival.fields.deliveryTag, start }) === 1) this.#departSoon();
+      if (this.#departures.push({ tag: delivery.tag, start }) === 1) this.#departSoon();
     }).then(() => {
       this.#moving.delete(delivery);
       return this.#ended ? undefined : this.remove(delivery);
@@ -157,7 +159,7 @@ export class Custody implements Keeper {
     queueMicrotask(() => {
       this.#handOverDue = false;
       const deliveries = this.#arrived.splice(0, this.#limit - this.#handed.size);
-      for (const delivery of deliveries) this.#handed.add(delivery);
+      for (const delivery of deliveries) this.#handed.set(delivery.tag, delivery);
       if (deliveries.length > 0) this.#options.onDeliveries(deliveries);
     });
   }

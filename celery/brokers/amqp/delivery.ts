@@ -45,6 +45,10 @@ export class AmqpDelivery implements Delivery {
     this.history = { lost: (note?.lost ?? 0) + (this.uncounted ? 1 : returns), deaths: note?.deaths ?? 0 };
   }
 
+  get tag(): number {
+    return this.claim.arrival.fields.deliveryTag;
+  }
+
   ack(certain = false): Promise<void> {
     if (!this.#begin()) return Promise.resolve();
     const removed = this.#keeper.remove(this);

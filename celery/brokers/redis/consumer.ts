@@ -12,7 +12,8 @@ import { RENEW_EVERY_MS, ReapGuard, renewLeases } from "./leases.ts";
 import { Lookout } from "./lookout.ts";
 import { type Server, warnOfEviction } from "./server.ts";
 
-const MAX_CLAIM = 256;
+/** Several claims fit in a full window, so that Redis and the worker are busy at the same time. */
+const MAX_CLAIM = 96;
 /** A renewal waits behind a claim, so large messages are claimed a few at a time. */
 const CLAIM_BYTES = 16 * 1024 * 1024;
 const RETRY_MS = 500;
@@ -173,7 +174,9 @@ export class RedisConsumer implements Consumer {
       this.#drained = false;
     }
     this.#busy = false;
-    this.#schedule();
+    // With a backlog, Redis works on the next claim while this one is verified.
+    if (this.#drained) this.#schedule();
+    else this.#pump();
     if (deliveries.length > 0) this.#options.onDeliveries(deliveries);
   }
 
@@ -191,6 +194,8 @@ export class RedisConsumer implements Consumer {
         if (!served) holdings.giveBack(id);
         else deliveries.push(holdings.add(id, typeof text === "number" ? oversized(text) : decodeEnvelope(text)));
       }
+      // The driver's command, and so its reply, stays in memory until the next full collection.
+      envelopes.length = 0;
     }
     if (largest > 0) this.#claimLimit = Math.min(MAX_CLAIM, Math.ceil(CLAIM_BYTES / largest));
     return deliveries;

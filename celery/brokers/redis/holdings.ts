@@ -1,4 +1,5 @@
 import type { Message, Refusal } from "../../messages/message.ts";
+import { TransitMap } from "../../transit-map.ts";
 import type { Delivery, History } from "../broker.ts";
 import type { Move, QueuePlan } from "./claim.ts";
 import { Deferred } from "./deferred.ts";
@@ -28,7 +29,7 @@ class Settlements extends Deferred {
 export class Holdings {
   readonly queue: string;
   readonly keys: QueueKeys;
-  readonly #unsettled = new Map<string, RedisDelivery>();
+  readonly #unsettled = new TransitMap<string, RedisDelivery>();
   readonly #batches: Settlements[] = [];
   readonly #onVerdict: () => void;
 
@@ -100,10 +101,10 @@ export class Holdings {
       for (const { id } of acks) unknown.delete(id);
       for (const { id } of moves) unknown.delete(id);
     }
-    const lost = [...this.#unsettled].filter(([id]) => !unknown.delete(id));
+    const lost = this.#unsettled.values().filter(({ id }) => !unknown.delete(id));
     for (const id of unknown) this.giveBack(id);
-    for (const [id] of lost) this.#unsettled.delete(id);
-    for (const [, delivery] of lost) delivery.lose();
+    for (const { id } of lost) this.#unsettled.delete(id);
+    for (const delivery of lost) delivery.lose();
   }
 
   /** Leaves the rest to the lease, when Redis cannot be told. */
