@@ -43,7 +43,10 @@ export class SecondCore {
 
   /** Calls `done` once all have a verdict, and after that of any earlier call. */
   check(checks: SharedCheck[], done: () => void): void {
-    if (checks.length + this.#batches.length === 0) return done();
+    if (checks.length + this.#batches.length === 0) {
+      done();
+      return;
+    }
     this.#board ??= new CheckBoard();
     if (checks.length > 0) this.#thread ??= this.#start(this.#board);
     for (const check of checks) check.serial = this.#board.post(check.key.publicKey, check.signature, check.bytes);
