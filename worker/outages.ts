@@ -6,6 +6,11 @@ import type { Log } from "../celery/log.ts";
 const MAX_PAUSE_MS = 2000;
 const LOG_EVERY_MS = 10_000;
 
+/** Whether the worker will repeat the call that threw this. A refused password is the server's state too. */
+export function isOutage(error: unknown): boolean {
+  return mayPass(error) || (error instanceof ConfigError && error.unreachable);
+}
+
 /** Thrown in place of an outage that is no longer worth waiting out. */
 export class GivenUp extends Error {}
 
@@ -34,9 +39,7 @@ export class Outages {
     this.#waiting++;
     try {
       for (let [error, pause] = [first, 50]; ; pause = Math.min(pause * 2, MAX_PAUSE_MS)) {
-        // A password that is refused is the server's state too, and no fault of the task.
-        const refused = error instanceof ConfigError && error.unreachable;
-        if (!refused && !mayPass(error)) throw error;
+        if (!isOutage(error)) throw error;
         this.#report(error);
         await sleep(pause * (0.5 + Math.random() / 2));
         if (this.abandoned || giveUp()) throw new GivenUp();

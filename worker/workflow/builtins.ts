@@ -14,9 +14,10 @@ import { currentTask } from "../../celery/tasks/context.ts";
 import { ArgumentError } from "../../celery/tasks/errors.ts";
 import { profileOf, type TaskOptions } from "../../celery/tasks/options.ts";
 import { ambientSeal } from "../../celery/tasks/running.ts";
+import { isOutage } from "../outages.ts";
 import { joinTree, storedPart } from "./chord-results.ts";
 import { finishChord } from "./endings.ts";
-import { isOutage, launch, type Origin } from "./step.ts";
+import { launch, type Origin } from "./step.ts";
 
 /** Its arguments stay in wire form, since they only pass through. */
 type Builtin = (state: AppState, args: Wire[], kwargs: WireObject) => unknown;

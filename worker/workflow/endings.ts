@@ -8,8 +8,9 @@ import { readFlow, readRemainder } from "../../celery/canvas/read-flow.ts";
 import { messageOf } from "../../celery/errors.ts";
 import { signaturesIn } from "../../celery/messages/task-request.ts";
 import { asNumber, asObject, asText, type Wire, type WireObject } from "../../celery/serialization/wire.ts";
+import { isOutage } from "../outages.ts";
 import { type HeaderOutcome, joinHeader } from "./chord-results.ts";
-import { isOutage, launch, type Origin, type Step } from "./step.ts";
+import { launch, type Origin, type Step } from "./step.ts";
 
 // Chords and failures share a file because each leads to the other: a skipped step reports to its chord, and a
 // chord that fails skips its body.

@@ -1,6 +1,5 @@
 import type { Flow } from "../../celery/canvas/flow.ts";
 import { openChords, planLaunch, type Sender } from "../../celery/canvas/launch.ts";
-import { ConnectionError, PublishError } from "../../celery/errors.ts";
 import type { Log } from "../../celery/log.ts";
 import type { TaskRequest } from "../../celery/messages/task-request.ts";
 import type { Seal } from "../../celery/signing/signer.ts";
@@ -25,9 +24,4 @@ export async function launch(step: Origin, flows: readonly Flow[], parentId = st
   const { headers, calls } = planLaunch(flows, { parent_id: parentId, root_id: request.rootId ?? request.id });
   await openChords(headers, client.backend);
   if (calls.length > 0) await client.send(calls, seal);
-}
-
-/** Whether the worker will repeat the call that threw this. */
-export function isOutage(error: unknown): boolean {
-  return error instanceof ConnectionError || error instanceof PublishError;
 }

@@ -42,7 +42,7 @@ export class AmqpResultQueues {
       certain: true,
     };
     if (!(await this.#publisher.publish(writeEnvelope(message), destination, true))) {
-      throw new PublishError(`The result queue ${queue} was deleted as it was written to; try again`, "unroutable");
+      throw new PublishError(`The result queue ${queue} was deleted as it was written to; try again`, "refused");
     }
   }
 

@@ -76,6 +76,25 @@ export function failures(rig: Rig) {
     expect(await rig.app.asyncResult(taskId).get(SOON)).toBe("ValueError('second')");
   });
 
+  const nowhere = () => ({ exchange: "unbound", routingKey: crypto.randomUUID(), mandatory: true });
+
+  test("an errback that no queue takes leaves the task's own error, and the next errback is sent", async () => {
+    const { file, atLeast } = notes();
+    const pending = await ours(rig.fail.s())
+      .linkError(rig.app.signature("tasks.unheard_of").set(nowhere()))
+      .linkError(ours(rig.note.s(file)))
+      .delay();
+    await atLeast(1);
+    expect(await errorOf(pending)).toMatchObject({ type: "ValueError" });
+  });
+
+  test("a chord's body that no queue takes fails, and its member stays a success", async () => {
+    const body = rig.app.signature("tasks.unheard_of").set(nowhere());
+    const pending = await chord([ours(rig.add.s(1, 1))], body).delay();
+    expect((await errorOf(pending)).message).toContain("Callback error");
+    expect(await pending.parent.get(SOON)).toEqual([2]);
+  });
+
   test("a task's errbacks pass to its replacement", async () => {
     const { file, atLeast } = notes();
     const pending = await ours(rig.become.s(python(rig.fail.s())))
