@@ -5,7 +5,8 @@ import { openBroker } from "../../celery/brokers/open.ts";
 import { pathOf } from "../../operator/kubernetes/api.ts";
 import { PLURAL } from "../../operator/pool/pool.ts";
 import { rabbitMqUrl, redisUrl } from "../../scripts/cluster/layout.ts";
-import { OperatorProcess, openRig, quantile, until } from "./rig.ts";
+import { quantile } from "../quantile.ts";
+import { OperatorProcess, openRig, until } from "./rig.ts";
 
 const POOLS = Number(process.argv[2] ?? 100);
 const WINDOW_MS = 30_000;

@@ -14,7 +14,8 @@ import { type Bin, generateWorkload } from "../../operator/simulator/workload.ts
 import { buildImage, loadImage } from "../../scripts/cluster/images.ts";
 import { redisUrl } from "../../scripts/cluster/layout.ts";
 import { buildProductImages } from "../../scripts/cluster/product-images.ts";
-import { OperatorProcess, openRig, quantile, until } from "./rig.ts";
+import { quantile } from "../quantile.ts";
+import { OperatorProcess, openRig, until } from "./rig.ts";
 
 const WINDOW_SECONDS = 300;
 const TASKS = `

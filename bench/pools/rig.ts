@@ -108,7 +108,3 @@ export async function until(holds: () => boolean | Promise<boolean>, everyMs = 5
     await sleep(everyMs);
   }
 }
-
-export function quantile(values: number[], share: number): number {
-  return values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1] ?? Number.NaN;
-}

@@ -1,4 +1,4 @@
-import { quantile } from "./trial.ts";
+import { quantile } from "../quantile.ts";
 
 export interface Figure {
   group: string;

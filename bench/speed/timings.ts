@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { quantile } from "../quantile.ts";
 import { fill } from "./backlog.ts";
 import { CELERY_POOLS, celeryProducer, celeryWorker, nodeProgram, ourWorker } from "./commands.ts";
 import { QUEUE, type Stage, type Wiring } from "./stage.ts";
-import { quantile, type Trial } from "./trial.ts";
+import type { Trial } from "./trial.ts";
 
 const SIGNED: Wiring = { broker: "redis", results: false, signed: true };
 const UNSIGNED: Wiring = { ...SIGNED, signed: false };

@@ -1,7 +1,8 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, Option } from "commander";
+import { wholeNumber } from "../../cli/flags.ts";
 import { FULL, planRounds, SHORT } from "./plan.ts";
 import { breaches, figures } from "./report.ts";
 import { runChaos } from "./run.ts";
@@ -9,16 +10,11 @@ import type { BrokerName } from "./stage.ts";
 
 const BROKERS: BrokerName[] = ["redis", "rabbitmq"];
 
-function wholeNumber(text: string): number {
-  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
-  return Number(text);
-}
-
 const { broker, short, seed, keep } = new Command("npm run chaos --")
   .description("Send signed tasks through workers and brokers that are killed, frozen and cut off, and count the lost")
   .addOption(new Option("--broker <name>", "only this one").choices(BROKERS))
   .option("--short", `${SHORT.tasks} tasks in place of ${FULL.tasks}, and fewer faults`)
-  .option("--seed <number>", "chooses the tasks and the faults", wholeNumber, 1)
+  .option("--seed <number>", "chooses the tasks and the faults", wholeNumber(0, 999_999_999), 1)
   .option("--keep", "keep the workers' logs even if the run passes")
   .parse()
   .opts<{ broker?: BrokerName; short?: true; seed: number; keep?: true }>();

@@ -27,7 +27,7 @@ const PURPOSES: Record<string, () => void> = {
     ensureBuild();
   },
   test() {
-    ensureSystemPackages([REDIS, RABBITMQ, PROMETHEUS, CHROMIUM, OPENSSL, GIT]);
+    ensureSystemPackages([REDIS, RABBITMQ, PROMETHEUS, OPENSSL, GIT]);
     for (const version of CELERY_VERSIONS) ensurePython(version);
     ensureBuild();
   },
