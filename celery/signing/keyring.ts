@@ -90,7 +90,7 @@ export class Keyring {
 }
 
 function readSource(source: string): KeyText[] {
-  if (isKeyText(source)) return [{ text: source, name: undefined, what: "the trusted key" }];
+  if (isKeyText(source, "the trusted key")) return [{ text: source, name: undefined, what: "the trusted key" }];
   if (source.endsWith(".key")) {
     throw new ConfigError(`Cannot use the trusted key ${source}: it is named as a private key; give NAME.pub`);
   }

@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, hash, type KeyObject } from "node:crypto";
-import { readdirSync, statSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { ConfigError } from "../errors.ts";
 import { readTextFile } from "../settings/text-file.ts";
@@ -13,20 +13,29 @@ export interface SigningKey {
 
 export const MAX_KEY_FILE_BYTES = 1024 * 1024;
 const PEM = /-----BEGIN ([A-Z0-9 ]{1,40})-----([^-]*)-----END \1-----/g;
+const RAW_KEY = /^(?:[\da-f]{64}|[\da-f]{128}|[\w+/-]{43}=|[\w+/-]{86}==)$/i;
 const FORMS = "give PEM from `celery-pool keygen` or openssl, or 32 bytes as base64 or hex";
 
 export function keyIdOf(publicKey: Buffer): string {
   return hash("sha256", publicKey).slice(0, 16);
 }
 
-/** True for a setting that holds a key itself and not a path. Such a value must never be shown. */
-export function isKeyText(setting: string): boolean {
-  return /-----BEGIN |^\s*(?:[\da-f]{64}|[\da-f]{128}|[\w+/-]{43}=|[\w+/-]{86}==)\s*$/i.test(setting);
+/** Whether a setting holds a key itself and not a path. One that is neither, and may be a damaged key, is not quoted. */
+export function isKeyText(setting: string, what: string): boolean {
+  if (setting.includes("-----BEGIN ") || RAW_KEY.test(unwrapped(setting))) return true;
+  if (existsSync(setting) || !resemblesKey(setting)) return false;
+  throw new ConfigError(`Cannot use ${what}: it is neither a file that exists nor a whole key; ${FORMS}, or its path`);
+}
+
+// A path has few capitals, and random base64 many.
+function resemblesKey(setting: string): boolean {
+  const runs = unwrapped(setting).match(/[\w+/-]{32,}/g) ?? [];
+  return runs.some((run) => /[\da-f]{32}/i.test(run) || (run.match(/[A-Z]/g)?.length ?? 0) > 5);
 }
 
 /** `source` is a key file, a folder that holds one (a mounted Secret), or the key's own text. */
 export function readSigningKey(source: string): SigningKey {
-  if (isKeyText(source)) return parseSigningKey(source, "the signing key");
+  if (isKeyText(source, "the signing key")) return parseSigningKey(source, "the signing key");
   const path = isFolder(source) ? onlyKeyIn(source) : source;
   const what = `the signing key ${path}`;
   if (path.endsWith(".pub")) throw new ConfigError(`Cannot use ${what}: it is a public key; give the .key file`);
@@ -34,7 +43,7 @@ export function readSigningKey(source: string): SigningKey {
 }
 
 export function isFolder(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
+  return existsSync(path) && statSync(path).isDirectory();
 }
 
 /** A folder's files, without the dotted entries that Kubernetes keeps beside a Secret's. */
@@ -119,9 +128,13 @@ function rawKey(read: () => KeyObject, part: "d" | "x"): Buffer | undefined {
   }
 }
 
+// People paste what Python printed: b'…'.
+function unwrapped(text: string): string {
+  return text.replaceAll(/\s/g, "").replace(/^b?(["'])(.*)\1$/, "$2");
+}
+
 function decodeRaw(text: string): Buffer | undefined {
-  // People paste what Python printed: b'…'.
-  const plain = text.replaceAll(/\s/g, "").replace(/^b?(["'])(.*)\1$/, "$2");
+  const plain = unwrapped(text);
   if (/^(?:[\da-f]{64}){1,2}$/i.test(plain)) return Buffer.from(plain, "hex");
   return /^[\w+/-]+={0,2}$/.test(plain) ? Buffer.from(plain, "base64") : undefined;
 }
