@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, test } from "vitest";
 import { readTlsFolder } from "../../celery/connection/tls.ts";
-import { ConfigError } from "../../celery/errors.ts";
+import { ConfigError, EncodeError } from "../../celery/errors.ts";
 import { Refusal } from "../../celery/messages/message.ts";
 import { startRabbitMq } from "../../scripts/services/rabbitmq.ts";
 import { rawChannel } from "../amqp/raw.ts";
@@ -23,6 +23,7 @@ import { waitFor } from "../support/wait.ts";
 const files = makeCertificates();
 const server = await startRabbitMq({
   tls: { ...files, requireClientCertificate: true },
+  config: ["max_message_size = 4000000"],
   advancedConfig: "[{rabbit, [{channel_tick_interval, 500}]}].",
 });
 afterAll(() => server.stop());
@@ -74,9 +75,24 @@ describe.concurrent("connecting to RabbitMQ", () => {
     await expectLoad(broker, "mine", { quarantined: 1 });
     await expect(inbox.consumer.setQueues(["mine", "theirs"])).rejects.toThrow(/permission/);
     expect(inbox.consumer.queues).toEqual(["mine"]);
+    await expect(
+      broker.publish(text(""), { exchange: { name: "amq.fanout", type: "fanout" }, routingKey: "" }),
+    ).rejects.toMatchObject({
+      outcome: "refused",
+      message: expect.stringContaining("permission to write to amq.fanout"),
+    });
     await expectWrongSettings(at("s3cret", vhost), /user name or password/);
     await expectWrongSettings(at(password, "other"), /virtual host/);
     await expectWrongSettings(at(password, vhost), /permission/);
+  });
+
+  test("a message over the server's limit is refused for good, and the next one is taken", async () => {
+    const broker = connect(url);
+    const queue = await queueWith(broker);
+    const error = await broker.publish(text("x".repeat(4_000_001)), to(queue)).catch((thrown) => thrown);
+    expect([error, error.message]).toEqual([expect.any(EncodeError), expect.stringContaining("max_message_size")]);
+    await broker.publish(text("small"), to(queue));
+    await expectLoad(broker, queue, { ready: 1 });
   });
 
   test("a silent cut is noticed at both ends, and replies sent meanwhile are kept", async () => {

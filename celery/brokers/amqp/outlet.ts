@@ -1,6 +1,7 @@
 import type { Message as Arrival, ConfirmChannel } from "amqplib";
 import { EncodeError, messageOf, PublishError } from "../../errors.ts";
 import type { Envelope } from "./envelope.ts";
+import { ACCESS_REFUSED, codeOf } from "./errands.ts";
 import type { Session } from "./session.ts";
 import type { Topology } from "./topology.ts";
 
@@ -36,13 +37,13 @@ export class Outlet {
     });
   }
 
-  /** Says whether a queue took it, which is known only if it is mandatory. An EncodeError means that nothing left. */
+  /** Says whether a queue took it, which is known only if it is mandatory. An EncodeError means that none ever will. */
   send(address: Address, envelope: Envelope, mandatory: boolean): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const unconfirmed = { address, envelope, returned: false };
       const confirmed = (error: unknown): void => {
         this.#mandatory.delete(unconfirmed);
-        if (error) reject(this.#explain(error));
+        if (error) reject(this.#blame(unconfirmed) ?? this.#explain(error));
         else resolve(!unconfirmed.returned);
       };
       try {
@@ -67,6 +68,19 @@ export class Outlet {
       this.#mandatory.delete(unconfirmed);
       return;
     }
+  }
+
+  /** RabbitMQ closes the channel over one message, and says only enough to tell which. */
+  #blame({ address: { exchange }, envelope: { content } }: Unconfirmed): Error | undefined {
+    const said = messageOf(this.#failure);
+    const limit = Number(/message size \d+ is larger than (?:configured )?max size (\d+)/.exec(said)?.[1]);
+    if (content.length > limit) {
+      const remedy = "send less, or raise its max_message_size";
+      return new EncodeError(`The message has ${content.length} bytes, and RabbitMQ takes ${limit}; ${remedy}`);
+    }
+    const name = exchange || "amq.default";
+    if (codeOf(this.#failure) !== ACCESS_REFUSED || !said.includes(`exchange '${name}'`)) return undefined;
+    return new PublishError(`RabbitMQ refused the message; give this user permission to write to ${name}`, "refused");
   }
 
   #explain(error: unknown): PublishError {
