@@ -20,6 +20,9 @@ const STOPPED = {
   lost: "This worker lost the task's message, which will run again",
 };
 
+/** How long a hook may keep the slot of a task that has been given up. */
+const HOOK_GRACE_MS = 2000;
+
 /** One run of a handler, with its middleware, hooks and soft time limit. Text goes in and text comes out. */
 export class Execution {
   readonly #definition: TaskDefinition;
@@ -29,6 +32,8 @@ export class Execution {
   #onOutcome: (outcome: Outcome) => void = () => {};
   #cancelSoftLimit: (() => void) | undefined;
   #ended = false;
+  /** Set while a hook holds the outcome back. */
+  #report: (() => void) | undefined;
 
   /** `text` is the JSON of `[args, kwargs, info]`. */
   constructor(definition: TaskDefinition, text: string, host: TaskHost) {
@@ -43,20 +48,20 @@ export class Execution {
     this.#onOutcome = onOutcome;
     this.#span = startTaskSpan(this.#task);
     // Assigned directly, V8 would take the function for long-lived, and keep the whole task with it.
-    const failWith = (error: unknown): void => this.#stopWith(error, error);
+    const failWith = (error: unknown): void => this.#stopWith(error, "fail");
     this.#task.failWith = failWith;
     return this.#inScope(() => this.#run(middleware));
   }
 
   /** Aborts the task's signal. Unless its message was merely lost, the handler is no longer waited for. */
   stop(cause: StopCause): void {
+    if (cause.kind !== "lost") setTimeout(() => this.#report?.(), HOOK_GRACE_MS).unref();
     if (this.#ended) return;
     this.#inScope(() => {
       if (cause.kind === "lost") return this.#task.abort(new TaskAbortedError(STOPPED.lost));
-      if (cause.kind !== "timeout") return this.#stopWith(new TaskAbortedError(STOPPED[cause.kind]), undefined);
+      if (cause.kind !== "timeout") return this.#stopWith(new TaskAbortedError(STOPPED[cause.kind]), "ignore");
       void this.#hook("onTimeout", { soft: false, seconds: cause.seconds });
-      const error = new TimeLimitExceeded(`The task passed its time limit of ${cause.seconds} s`);
-      this.#stopWith(error, error);
+      this.#stopWith(new TimeLimitExceeded(`The task passed its time limit of ${cause.seconds} s`), "fail");
     });
   }
 
@@ -94,10 +99,10 @@ export class Execution {
     this.#task.abort(new SoftTimeLimitExceeded(`The task passed its soft time limit of ${seconds} s`));
   }
 
-  #stopWith(reason: unknown, failure: unknown): void {
+  #stopWith(reason: unknown, how: "fail" | "ignore"): void {
     if (this.#ended) return;
-    const ending = failure === undefined ? undefined : failed(failure, this.#definition.options).ending;
-    void this.#end(ending ?? { kind: "ignore" }, failure);
+    if (how === "fail") void this.#end(failed(reason, this.#definition.options).ending, reason);
+    else void this.#end({ kind: "ignore" }, undefined);
     this.#task.abort(reason instanceof Error ? reason : new Error(messageOf(reason)));
   }
 
@@ -107,13 +112,17 @@ export class Execution {
     this.#ended = true;
     this.#cancelSoftLimit?.();
     const report = (): void => {
+      this.#report = undefined;
       const outcome: Outcome = ending;
       if (this.#task.children) outcome.children = this.#task.children;
       if (this.#span) outcome.trace = this.#span.end(ending.kind, subject);
       this.#onOutcome(outcome);
     };
     const hook = HOOKS[ending.kind];
-    if (hook && this.#definition.options[hook]) return this.#hook(hook, subject).then(report);
+    if (hook && this.#definition.options[hook]) {
+      this.#report = report;
+      return this.#hook(hook, subject).then(() => this.#report?.());
+    }
     report();
     return undefined;
   }
