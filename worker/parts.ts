@@ -2,7 +2,6 @@ import type { MessagePort } from "node:worker_threads";
 import { Client } from "../celery/client/client.ts";
 import { Connections } from "../celery/client/connections.ts";
 import type { AppSettings } from "../celery/client/settings.ts";
-import { ConfigError } from "../celery/errors.ts";
 import { EventDispatcher } from "../celery/events/dispatcher.ts";
 import type { Log } from "../celery/log.ts";
 import { parseWire } from "../celery/serialization/json.ts";
@@ -58,10 +57,7 @@ export async function assemble(blueprint: Blueprint): Promise<WorkerParts> {
   // A key that cannot be read should stop the start, and not the first retry.
   void connections.outbox;
   const ledger = await connections.ledger();
-  const replayGuard = app.signing.replayGuard && gate.mode !== "disabled";
-  if (replayGuard && !ledger) {
-    throw new ConfigError("The replay guard needs Redis, as the broker or the result backend; add one, or turn it off");
-  }
+  const guard = await connections.replayGuard(gate.mode);
   ledger?.start();
   const events = new EventDispatcher(broker, settings.node);
   const reporter = new Reporter(log, events, settings.taskEvents);
@@ -69,11 +65,15 @@ export async function assemble(blueprint: Blueprint): Promise<WorkerParts> {
   const outages = new Outages(log);
   const window = new ClaimWindow(settings.concurrency);
   const onObjection = reporter.objected.bind(reporter);
-  const admission = new Admission({ gate, ledger, backend, replayGuard, onObjection }, window, outages);
+  const admission = new Admission(
+    { gate, ledger, backend, replayGuard: guard !== undefined, onObjection },
+    window,
+    outages,
+  );
   const { pools, stuck } = await openPools(blueprint);
   const slots = new Slots(pools, window, observeRuns(reporter, results, settings.node));
   const shared = { client, results, reporter, outages, log, gate, profiles, admission, slots, window };
-  const parts: PipelineParts = { ...shared, guard: replayGuard ? ledger : undefined, maxDeaths: settings.maxDeaths };
+  const parts: PipelineParts = { ...shared, guard, maxDeaths: settings.maxDeaths };
   return { ...parts, settings, events, pipeline: new Pipeline(parts), keys: new KeyWatch(gate.keyring, log), stuck };
 }
 

@@ -1,4 +1,4 @@
-import type { ConnectionContext } from "../connection/options.ts";
+import type { ConnectionContext, ConnectionSettings } from "../connection/options.ts";
 import { ConfigError } from "../errors.ts";
 import { AmqpBackend } from "./amqp.ts";
 import type { BackendSettings, ResultBackend } from "./backend.ts";
@@ -7,6 +7,10 @@ import { RpcBackend } from "./rpc.ts";
 
 const AMQP = /^\s*(?:amqps?|pyamqp|librabbitmq):\/\//i;
 const REDIS = /^\s*(?:rediss?|redis\+socket|socket|sentinel):\/\//i;
+
+export function isRedisBackend({ url }: ConnectionSettings): boolean {
+  return REDIS.test(url);
+}
 
 /** Throws a ConfigError for wrong settings. No driver is loaded, and no connection opens, until one is needed. */
 export function openBackend(settings: BackendSettings, context: ConnectionContext = {}): ResultBackend {

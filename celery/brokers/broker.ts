@@ -34,8 +34,8 @@ export interface History {
 }
 
 /**
- * A claimed message, which stays in the broker until one of the four verbs settles it. Each verb waits through an
- * outage, and does nothing once the message is lost or settled.
+ * A claimed message, which stays in the broker until one of the four verbs settles it. Each verb waits until it is
+ * done or the message is lost, and does nothing once the message is lost or settled.
  */
 export interface Delivery {
   /** The work queue that it was claimed from. */

@@ -88,7 +88,7 @@ export class Signature<Args extends unknown[] = unknown[], Result = unknown, End
     const [args, options] = Array.isArray(first) ? [first, second] : [[], first];
     const flow = withIds(withArguments(amended(this.#flow, options), toWire(args) as Wire[]), randomUUID);
     const client = this.#client;
-    if (client) await send(flow, client());
+    if (client) await client().connections.keepOpenFor(send(flow, client()));
     return pendingResultOf(flow, resultSource(client ?? noApp));
   }
 

@@ -12,7 +12,8 @@ import { APP_STATE, AppState } from "./app-state.ts";
 import type { AsyncResult } from "./async-result.ts";
 import type { Client } from "./client.ts";
 import type { CeleryOptions } from "./options.ts";
-import type { ConsumeOptions, MessageHandler, PublishOptions, Subscription } from "./plain-messages.ts";
+import type { ConsumeOptions, PublishOptions, Subscription } from "./plain-messages.ts";
+import type { MessageHandler } from "./plain-receiver.ts";
 import { resultSource } from "./result-source.ts";
 import { resultOf, type SendOptions, sendTask } from "./send-task.ts";
 import { createTask, type Task } from "./task.ts";
@@ -103,8 +104,9 @@ export class Celery {
 
   /** Sends a message that is not a task, signed like one. Resolves once the broker has it. */
   async publish(body: unknown, options: PublishOptions): Promise<void> {
-    const { publishMessage } = await import("./plain-messages.ts");
-    await publishMessage(this.#client(), body, options);
+    const client = this.#client();
+    const sending = import("./plain-messages.ts").then(({ publishMessage }) => publishMessage(client, body, options));
+    await client.connections.keepOpenFor(sending);
   }
 
   /** Handles a queue of messages that are not tasks: verified first, and acknowledged last. */

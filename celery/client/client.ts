@@ -4,7 +4,7 @@ import { ConfigError } from "../errors.ts";
 import { messageWith } from "../messages/body.ts";
 import { customHeaders } from "../messages/headers.ts";
 import type { Message } from "../messages/message.ts";
-import { encodeTask, type TaskCall } from "../messages/task-call.ts";
+import { deliveryModeOf, encodeTask, type TaskCall } from "../messages/task-call.ts";
 import { repr, reprOfArguments } from "../serialization/repr.ts";
 import { SERIALIZERS, type Serializer, serializerNamed } from "../serialization/serializers.ts";
 import { asNumber, asObject, asText, type Wire, type WireObject } from "../serialization/wire.ts";
@@ -57,7 +57,7 @@ export class Client {
     return new Client(this.connections, this.#defaultsOf, traceHeaders);
   }
 
-  /** Resolves once the broker has them all. Nothing is sent if one of them cannot be encoded. */
+  /** Resolves once the broker has them all. Nothing is sent if the arguments of one cannot be serialized. */
   async send(calls: TaskCall[], seal: Seal = ambientSeal()): Promise<void> {
     const parent = runningTask();
     const shared: WireObject = { reply_to: this.connections.replyTo };
@@ -70,9 +70,9 @@ export class Client {
         encodeTask({ ...call, options }, serializer, this.settings.taskProtocol);
       return this.#outgoing(encode, options, "task", seal);
     });
+    const post = (): Promise<void> => this.connections.outbox.post(items);
     const preparing = this.backend?.prepare();
-    if (preparing) await preparing;
-    await this.connections.outbox.post(items);
+    await (preparing ? this.connections.keepOpenFor(preparing.then(post)) : post());
     for (const call of parent ? calls : []) parent?.addChild(String(call.options.task_id));
     if (this.settings.taskSendSentEvent) calls.forEach((call, at) => void this.#announce(call, items[at] as Outgoing));
   }
@@ -86,7 +86,7 @@ export class Client {
       correlationId: asText(options.correlation_id),
       replyTo: asText(options.reply_to),
       priority: asNumber(options.priority),
-      deliveryMode: options.delivery_mode === 1 || options.delivery_mode === "transient" ? 1 : 2,
+      deliveryMode: deliveryModeOf(options),
       expirationMs: expiration === undefined ? undefined : Math.round(expiration * 1000),
     });
     return this.connections.outbox.post([this.#outgoing(encode, options, "message", seal)]);

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { ResultBackend } from "../backends/backend.ts";
-import { openBackend } from "../backends/open.ts";
+import { isRedisBackend, openBackend } from "../backends/open.ts";
 import type { Broker } from "../brokers/broker.ts";
 import { openBroker } from "../brokers/open.ts";
 import type { ConnectionContext, ConnectionSettings } from "../connection/options.ts";
@@ -12,6 +12,7 @@ import { EventDispatcher } from "../events/dispatcher.ts";
 import { serializerFor } from "../serialization/serializers.ts";
 import { readSigningKey } from "../signing/keys.ts";
 import type { Ledger } from "../signing/ledger.ts";
+import type { SigningMode } from "../signing/settings.ts";
 import { Signer } from "../signing/signer.ts";
 import { ambientSeal } from "../tasks/running.ts";
 import { Outbox } from "./outbox.ts";
@@ -22,6 +23,7 @@ export class Connections {
   readonly settings: AppSettings;
   readonly #context: ConnectionContext;
   readonly #fallbackReplyTo = randomUUID();
+  readonly #approaching = new Set<Promise<void>>();
   #broker: Broker | undefined;
   #backend: ResultBackend | undefined;
   #signer: Signer | undefined;
@@ -44,7 +46,7 @@ export class Connections {
     const { backend, broker } = this.settings;
     if (!backend) return undefined;
     // A Redis backend can be read with no broker at all.
-    const via = /^(redis|sentinel)/.test(backend.connection.url) ? (broker ?? backend.connection) : undefined;
+    const via = isRedisBackend(backend.connection) ? (broker ?? backend.connection) : undefined;
     this.#backend ??= openBackend({ ...backend, broker: via ?? this.#brokerSettings() }, this.#context);
     return this.#backend;
   }
@@ -95,8 +97,23 @@ export class Connections {
     return this.#ledger;
   }
 
+  /** Where a consumer in this mode records what has completed, if the replay guard is on. */
+  async replayGuard(mode: SigningMode): Promise<Ledger | undefined> {
+    if (!this.settings.signing.replayGuard || mode === "disabled") return undefined;
+    const ledger = await this.ledger();
+    if (ledger) return ledger;
+    throw new ConfigError("The replay guard needs Redis, as the broker or the result backend; add one, or turn it off");
+  }
+
+  /** Makes `close` wait for a send that has something to do before it reaches the outbox. */
+  keepOpenFor(send: Promise<void>): Promise<void> {
+    this.#approaching.add(send);
+    return send.finally(() => this.#approaching.delete(send));
+  }
+
   /** Waits for what is being sent, and disconnects. */
   async close(): Promise<void> {
+    await Promise.allSettled(this.#approaching);
     await this.#outbox?.drained();
     await Promise.all([this.#events?.flush(), this.#mailbox?.close()]);
     const ledger = await this.#ledger?.catch(() => undefined);

@@ -105,3 +105,6 @@ export class RedisScript {
     });
   }
 }
+
+/** Starts the name of every key of ours, after the user's prefix. The number is the version of their layout. */
+export const OWN_KEYS = "celery-pool:1:";

@@ -15,8 +15,6 @@ const PUBLISH_TIMEOUT_MS = 2000;
 export class EventDispatcher {
   /** The Lamport clock by which monitors order events. */
   clock = 0;
-  /** Events that were given up. */
-  dropped = 0;
 
   readonly #broker: Broker;
   readonly #node: string;
@@ -33,10 +31,7 @@ export class EventDispatcher {
   /** Never throws. Task events go out in batches. */
   send(type: string, fields: WireObject): void {
     const batched = type.startsWith("task-");
-    if (batched ? this.#taskEvents.size >= MAX_WAITING : this.#inFlight.size >= MAX_OTHERS_IN_FLIGHT) {
-      this.dropped++;
-      return;
-    }
+    if (batched ? this.#taskEvents.size >= MAX_WAITING : this.#inFlight.size >= MAX_OTHERS_IN_FLIGHT) return;
     const now = new Date();
     const event: WireObject = {
       hostname: this.#node,
@@ -49,9 +44,8 @@ export class EventDispatcher {
       type,
     };
     if (batched) return void this.#taskEvents.add(event);
-    const sending = this.#publish(event, type.replaceAll("-", ".")).then((sent) => {
+    const sending = this.#publish(event, type.replaceAll("-", ".")).then(() => {
       this.#inFlight.delete(sending);
-      if (!sent) this.dropped++;
     });
     this.#inFlight.add(sending);
   }
@@ -74,7 +68,6 @@ export class EventDispatcher {
       this.#toSkip = this.#taskEvents.size;
     }
     this.#toSkip -= events.length;
-    this.dropped += events.length;
   }
 
   async #publish(body: Wire, routingKey: string): Promise<boolean> {

@@ -49,9 +49,13 @@ export function encodeTask(call: TaskCall, serializer: Serializer, protocol: 1 |
   message.correlationId = asText(options.task_id);
   message.replyTo = asText(options.reply_to);
   message.priority = asNumber(options.priority);
-  message.deliveryMode = options.delivery_mode === 1 || options.delivery_mode === "transient" ? 1 : 2;
+  message.deliveryMode = deliveryModeOf(options);
   if (expires !== undefined) message.expirationMs = Math.max(0, Math.round(expires - now));
   return message;
+}
+
+export function deliveryModeOf(options: WireObject): 1 | 2 {
+  return options.delivery_mode === 1 || options.delivery_mode === "transient" ? 1 : 2;
 }
 
 function headersOf({ task, args, kwargs, options }: TaskCall, eta: Wire, expires: Wire): WireObject {

@@ -3,7 +3,6 @@ import type { Message } from "../messages/message.ts";
 /** The two serializers of the hades project. They sign the body alone, so not the task's name or id. */
 export type HadesFormat = "ed25519" | "ed25519.armored";
 
-export const HADES_FORMATS: readonly HadesFormat[] = ["ed25519", "ed25519.armored"];
 const TYPE_PREFIX = "application/x.data.";
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/;
 // Room for the signature, the key and two type names.

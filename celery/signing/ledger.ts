@@ -1,6 +1,6 @@
 import type { Link } from "../connection/link.ts";
 import type { ConnectionContext, ConnectionSettings } from "../connection/options.ts";
-import { brokerKeyPrefix, type Redis, redisLink } from "../connection/redis.ts";
+import { OWN_KEYS, type Redis, redisLink } from "../connection/redis.ts";
 import { ConnectionError, messageOf } from "../errors.ts";
 import { UNSIGNED } from "./revocation.ts";
 import type { Proof } from "./verifier.ts";
@@ -14,9 +14,9 @@ export class Ledger {
   readonly #link: Link<Redis>;
   readonly #prefix: string;
 
-  constructor(settings: ConnectionSettings, context: ConnectionContext, keyPrefix = brokerKeyPrefix(settings)) {
+  constructor(settings: ConnectionSettings, context: ConnectionContext, keyPrefix: string) {
     this.#link = redisLink(settings, context, "the store of revocations");
-    this.#prefix = `${keyPrefix}celery-pool:1:`;
+    this.#prefix = keyPrefix + OWN_KEYS;
   }
 
   /** Connects ahead of the first task. */

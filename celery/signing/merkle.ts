@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 
 /** A side byte and a sibling's hash. */
-export const PROOF_STEP_BYTES = 33;
-export const MAX_PROOF_STEPS = 16;
+const PROOF_STEP_BYTES = 33;
+const MAX_PROOF_STEPS = 16;
 
 const LEAF = Buffer.of(0);
 // Hashing is synchronous, so one buffer serves every call.

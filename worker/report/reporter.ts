@@ -2,13 +2,13 @@ import { type Failure, reprOfException } from "../../celery/backends/failure.ts"
 import { COMMAND_EXCHANGE } from "../../celery/control/pidbox.ts";
 import type { EventDispatcher } from "../../celery/events/dispatcher.ts";
 import type { Log } from "../../celery/log.ts";
+import { LogBudget } from "../../celery/log-budget.ts";
 import type { Refusal } from "../../celery/messages/message.ts";
 import { repr, reprOfArguments } from "../../celery/serialization/repr.ts";
 import { asText, type Wire, type WireObject } from "../../celery/serialization/wire.ts";
 import { traceFields } from "../../celery/tasks/tracing.ts";
 import type { Claim } from "../claim.ts";
 import type { TaskState, WorkerMetrics } from "../metrics.ts";
-import { LogBudget } from "./log-budget.ts";
 
 /** Tells the log, Celery's event stream and the metrics what becomes of each message. Arguments stay out of the log. */
 export class Reporter {

@@ -65,7 +65,9 @@ export class AmqpBroker implements Broker {
   }
 
   consume(options: ConsumeOptions): Consumer {
-    const consumer = new AmqpConsumer(this.#dialling, this.#transport, this.#publisher, options);
+    const consumer: Consumer = new AmqpConsumer(this.#dialling, this.#transport, this.#publisher, options, () =>
+      this.#open.delete(consumer),
+    );
     this.#open.add(consumer);
     return consumer;
   }

@@ -28,6 +28,7 @@ export class AmqpConsumer implements Consumer {
   readonly #transport: TransportOptions;
   readonly #log: Logger | undefined;
   readonly #options: ConsumeOptions;
+  readonly #onClosed: () => void;
   /** Every queue that it has served, since what it gives back may be from any of them. */
   readonly #served = new Set<string>();
   #window: Window;
@@ -36,11 +37,18 @@ export class AmqpConsumer implements Consumer {
   #changing: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
-  constructor(dialling: Dialling, transport: TransportOptions, publisher: Publisher, options: ConsumeOptions) {
+  constructor(
+    dialling: Dialling,
+    transport: TransportOptions,
+    publisher: Publisher,
+    options: ConsumeOptions,
+    onClosed: () => void,
+  ) {
     options.queues.forEach(checkQueueName);
     this.queues = [...new Set(options.queues)];
     this.#window = options.window;
     this.#options = options;
+    this.#onClosed = onClosed;
     this.#publisher = publisher;
     this.#transport = transport;
     this.#log = dialling.context.log;
@@ -73,7 +81,7 @@ export class AmqpConsumer implements Consumer {
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#close();
+    this.#closing ??= this.#close().finally(this.#onClosed);
     return this.#closing;
   }
 

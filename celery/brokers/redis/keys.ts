@@ -1,5 +1,5 @@
 import type { ConnectionSettings } from "../../connection/options.ts";
-import { brokerKeyPrefix } from "../../connection/redis.ts";
+import { brokerKeyPrefix, OWN_KEYS } from "../../connection/redis.ts";
 
 /** Everything that Redis stores for one work queue. */
 export interface QueueKeys {
@@ -30,7 +30,7 @@ export class Keys {
     this.steps = prioritySteps ?? [0, 3, 6, 9];
     this.sep = sep ?? "\x06\x16";
     this.#prefix = brokerKeyPrefix(settings);
-    this.#own = `${this.#prefix}celery-pool:1:`;
+    this.#own = this.#prefix + OWN_KEYS;
     this.#fanoutPrefix = (fanoutPrefix === true ? "/{db}." : fanoutPrefix || "").replace("{db}", String(db));
     this.#fanoutPatterns = fanoutPatterns;
   }

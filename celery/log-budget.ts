@@ -1,4 +1,4 @@
-import type { Log } from "../../celery/log.ts";
+import type { Log } from "./log.ts";
 
 const LINES = 10;
 const PERIOD_MS = 10_000;
