@@ -118,9 +118,11 @@ export class AdoptedFleet implements DeploymentFleet {
     const count = safeCount(live, pods, deployment.replicas, this.#plan.replicas);
     if (count === deployment.replicas) return;
     await this.#target.scale(deployment, count);
+    // Which of the pods that run nothing Kubernetes takes is of no account.
+    const kept = live.filter(({ name, runningSince }) => runningSince !== undefined && !pods.includes(name));
     this.#removal = {
-      pods,
-      kept: live.map(({ name }) => name).filter((name) => !pods.includes(name)),
+      pods: live.filter((pod) => !kept.includes(pod)).map(({ name }) => name),
+      kept: kept.map(({ name }) => name),
       count,
       at: Date.now(),
     };

@@ -24,11 +24,13 @@ export function podsToDrain(live: PodView[], wanted: number, lightestFirst: stri
   return live.toSorted(before).slice(0, Math.max(0, live.length - wanted));
 }
 
-/** The lowest count, from `replicas` down to `wanted`, at which only pods in `empty` can be deleted. */
+/** The lowest count, from `replicas` down to `wanted`, at which only pods in `empty`, or that run nothing, can be deleted. */
 export function safeCount(live: PodView[], empty: string[], replicas: number, wanted: number): number {
   const kept = live.filter(({ name }) => !empty.includes(name));
   if (kept.length === 0) return Math.min(replicas, wanted);
   if (isRollingOut(live) || live.length > replicas) return replicas;
-  const lowest = kept.some(({ ready }) => !ready) ? live.length : kept.length;
+  // An unready pod may go in place of an empty one, which matters only if it could have a task.
+  const atRisk = kept.some(({ ready, runningSince }) => !ready && runningSince !== undefined);
+  const lowest = atRisk ? live.length : kept.length;
   return Math.min(replicas, Math.max(wanted, lowest));
 }

@@ -30,15 +30,26 @@ test("an empty pod goes while a busy one drains, and pods that were never create
   expect(safeCount([pod("a")], [], 5, 0)).toBe(1);
 });
 
+test("a pending pod that stays holds up no other, unlike one that runs and is not ready", () => {
+  const pending = (name: string) => pod(name, { ready: false, runningSince: undefined });
+  expect(safeCount([pod("a"), pending("b"), pending("c"), pending("d")], ["c", "d"], 4, 2)).toBe(2);
+  expect(safeCount([pod("a"), pod("b", { ready: false })], ["a"], 2, 1)).toBe(2);
+});
+
 test("whatever the pods, the ReplicaSet's own order deletes only empty ones", () => {
-  const pods = fc.array(fc.record({ ready: fc.boolean(), empty: fc.boolean() }), { maxLength: 6 });
+  const state = fc.constantFrom({ ready: true }, { ready: false }, { ready: false, runningSince: undefined });
+  const pods = fc.array(
+    fc.tuple(state, fc.boolean()).map(([fields, empty]) => ({ ...fields, empty })),
+    { maxLength: 6 },
+  );
   const property = fc.property(pods, fc.nat(2), fc.nat(6), (states, missing, wanted) => {
     const live = states.map((state, index) => pod(String(index), state));
     const replicas = live.length + missing;
     const count = safeCount(live, names(live.filter(({ empty }) => empty)), replicas, wanted);
     // Unready pods first, and only then by cost.
     const order = live.toSorted((a, b) => a.ready - b.ready || b.empty - a.empty);
-    expect(order.slice(0, Math.max(0, live.length - count)).filter(({ empty }) => !empty)).toEqual([]);
+    const deleted = order.slice(0, Math.max(0, live.length - count));
+    expect(deleted.filter(({ empty, runningSince }) => !empty && runningSince)).toEqual([]);
     expect(count).toBeGreaterThanOrEqual(Math.min(wanted, replicas));
   });
   fc.assert(property, { seed: 7, numRuns: 500 });
