@@ -6,6 +6,8 @@ export const REPORT_LIFE_MS = 10_000;
 const MAX_NODES_IN_A_POD = 64;
 const MAX_NODE_LENGTH = 512;
 const MAX_PYTHON_NODES = 10_000;
+/** More than a worker ever claims beyond its slots. */
+const MAX_HELD_AHEAD = 10_000;
 
 interface Page {
   askedAt: number;
@@ -65,6 +67,7 @@ export function podReport(nodes: Iterable<PodReport>, concurrency: number): PodR
   const [first] = reports;
   if (first === undefined) return undefined;
   const sum = (count: (report: PodReport) => number): number => reports.reduce((all, one) => all + count(one), 0);
+  const figures = reports.length === 1 ? first.figures : undefined;
   return {
     at: Math.max(...reports.map(({ at }) => at)),
     active: Math.min(concurrency, Math.ceil(sum(({ active }) => active))),
@@ -72,6 +75,6 @@ export function podReport(nodes: Iterable<PodReport>, concurrency: number): PodR
       Number.MAX_SAFE_INTEGER,
       sum(({ processed }) => processed),
     ),
-    figures: reports.length === 1 ? first.figures : undefined,
+    figures: figures && { ...figures, held: Math.min(concurrency + MAX_HELD_AHEAD, Math.ceil(figures.held)) },
   };
 }

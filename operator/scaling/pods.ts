@@ -10,6 +10,8 @@ export interface PodTrack {
   startedTaskAt: number;
   /** A guess at how long its running tasks have run, added up. */
   unfinishedSeconds: number;
+  /** The most that they can have run. */
+  possibleSeconds: number;
 }
 
 /** What pods did between two readings. */
@@ -30,6 +32,12 @@ export interface PodChanges {
 
 /** A report older than this says nothing about the present. */
 const REPORT_LIFE_MS = 30_000;
+/** More than any one worker can start or park. */
+const MAX_TASKS_PER_SECOND = 100_000;
+/** A report is timed as it arrives, so it may cover this much more than the time since the last. */
+const REPORT_DELAY_SECONDS = 2;
+/** How long a task that was found running is believed to have run, at most. */
+const MAX_UNSEEN_SECONDS = 3600;
 
 export function freshReport({ report }: PodReading, now: number): PodReport | undefined {
   return report !== undefined && now - report.at <= REPORT_LIFE_MS ? report : undefined;
@@ -64,6 +72,7 @@ export function trackPods(
     }
     if (pod.report !== undefined && isNews(pod.report, report)) {
       if (report !== undefined) addChange(activity, track, report, pod.report, options);
+      else track.possibleSeconds = Math.min(pod.report.active, options.concurrency) * MAX_UNSEEN_SECONDS;
       track.report = pod.report;
     } else if (pod.phase === "starting" && report?.processed === 0) track.report = blankReport(now);
     tracks.set(pod.name, track);
@@ -85,7 +94,13 @@ export function blockedSeconds(tracks: ReadonlyMap<string, PodTrack>, pods: PodR
 function newTrack({ phase }: PodReading, now: number, { lastLook, grown }: TrackOptions): PodTrack {
   const isNew = lastLook !== undefined && (phase === "starting" || grown);
   const report = isNew ? blankReport(now) : undefined;
-  return { startingSince: isNew ? lastLook : undefined, report, startedTaskAt: now, unfinishedSeconds: 0 };
+  return {
+    startingSince: isNew ? lastLook : undefined,
+    report,
+    startedTaskAt: now,
+    unfinishedSeconds: 0,
+    possibleSeconds: 0,
+  };
 }
 
 function isNews(report: PodReport, last: PodReport | undefined): boolean {
@@ -96,28 +111,50 @@ function blankReport(at: number): PodReport {
   return { at, active: 0, processed: 0, figures: undefined };
 }
 
+/** Anyone who can write to the broker can forge a report, so none is credited with more than a pod could have done. */
+function believableGrowth(track: PodTrack, from: PodReport, next: PodReport, concurrency: number) {
+  const seconds = Math.max(0, next.at - from.at) / 1000;
+  const most = Math.ceil(MAX_TASKS_PER_SECOND * (seconds + REPORT_DELAY_SECONDS));
+  const tasks = (before = 0, after = 0): number => Math.min(most, Math.max(0, Math.floor(after) - Math.floor(before)));
+  const started = tasks(from.processed, next.processed);
+  const possible = track.possibleSeconds + concurrency * seconds;
+  const claimed = Math.max(0, (next.figures?.busySeconds ?? 0) - (from.figures?.busySeconds ?? 0));
+  const busySeconds = Math.min(claimed, possible + concurrency * REPORT_DELAY_SECONDS);
+  return {
+    started,
+    finished: Math.min(tasks(from.figures?.finished, next.figures?.finished), started + concurrency),
+    parked: tasks(from.figures?.parked, next.figures?.parked),
+    busySeconds,
+    possibleSeconds: next.active === 0 ? 0 : Math.max(0, possible - busySeconds),
+  };
+}
+
 function addChange(activity: Activity, track: PodTrack, last: PodReport, next: PodReport, options: TrackOptions): void {
   // Counts fall when a container restarts.
   const from = next.processed < last.processed ? blankReport(last.at) : last;
   const seconds = Math.min(Math.max(0, next.at - from.at), REPORT_LIFE_MS) / 1000;
   const slots = ({ active }: PodReport): number => Math.min(active, options.concurrency);
-  const grown = (key: "finished" | "parked" | "busySeconds"): number =>
-    Math.max(0, (next.figures?.[key] ?? 0) - (from.figures?.[key] ?? 0));
-  const started = next.processed - from.processed;
+  const { started, finished, parked, busySeconds, possibleSeconds } = believableGrowth(
+    track,
+    from,
+    next,
+    options.concurrency,
+  );
+  track.possibleSeconds = possibleSeconds;
   if (started > 0) track.startedTaskAt = next.at;
 
   let occupied = ((slots(from) + slots(next)) / 2) * seconds;
   if (next.figures) {
     // Two samples say little of short tasks, so the guess is put right as exact times come in.
-    const guess = slots(next) === 0 ? 0 : Math.max(0, track.unfinishedSeconds + occupied - grown("busySeconds"));
-    occupied = grown("busySeconds") + guess - track.unfinishedSeconds;
+    const guess = slots(next) === 0 ? 0 : Math.max(0, track.unfinishedSeconds + occupied - busySeconds);
+    occupied = busySeconds + guess - track.unfinishedSeconds;
     track.unfinishedSeconds = guess;
   }
   // A pod that is short of CPU shows free slots, yet is doing all that it can.
   const flatOut = options.saturated && started > 0 && from.processed > 0;
   activity.occupiedSeconds += flatOut ? options.concurrency * seconds : occupied;
   activity.started += started;
-  activity.finished += next.figures ? grown("finished") : Math.max(0, started + slots(from) - slots(next));
-  activity.parked += grown("parked");
-  activity.busySeconds += grown("busySeconds");
+  activity.finished += next.figures ? finished : Math.max(0, started + slots(from) - slots(next));
+  activity.parked += parked;
+  activity.busySeconds += busySeconds;
 }

@@ -1,22 +1,13 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { type Decision, decide } from "../../operator/scaling/decide.ts";
+import { decide } from "../../operator/scaling/decide.ts";
 import { learnedFrom, learnedSchema, restoreMemory } from "../../operator/scaling/memory.ts";
 import type { Observation } from "../../operator/scaling/observation.ts";
-import { policyWith, readyPods, seen } from "./support.ts";
+import { policyWith, readyPods, seen, watch } from "./support.ts";
 
 const policy = policyWith();
 const once = (observation: Observation, stored?: unknown, chosen = policy) =>
   decide(chosen, observation, restoreMemory(stored), 0);
-
-/** Decides once a second on what `observe` gives, and returns every decision. */
-function watch(seconds: number, observe: (now: number) => Observation, chosen = policy, stored?: unknown) {
-  const decisions: Decision[] = [];
-  for (let now = 0; now < seconds * 1000; now += 1000) {
-    decisions.push(decide(chosen, observe(now), decisions.at(-1)?.memory ?? restoreMemory(stored), now));
-  }
-  return decisions;
-}
 
 describe("from zero", () => {
   test("an empty pool sleeps, and one task wakes one pod", () => {

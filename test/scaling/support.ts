@@ -1,3 +1,5 @@
+import { type Decision, decide } from "../../operator/scaling/decide.ts";
+import { restoreMemory } from "../../operator/scaling/memory.ts";
 import type { Observation, PodReading, QueueReading } from "../../operator/scaling/observation.ts";
 import type { Policy } from "../../operator/scaling/policy.ts";
 import { poolAutoscaler, type Sight } from "../../operator/simulator/pool-autoscaler.ts";
@@ -29,6 +31,15 @@ export function readyPods(at: number, active: (number | undefined)[], processed 
     phase: "ready",
     report: count === undefined ? undefined : { at, active: count, processed, figures: undefined },
   }));
+}
+
+/** Decides once a second on what `observe` gives, and returns every decision. */
+export function watch(seconds: number, observe: (now: number) => Observation, chosen = policyWith(), stored?: unknown) {
+  const decisions: Decision[] = [];
+  for (let now = 0; now < seconds * 1000; now += 1000) {
+    decisions.push(decide(chosen, observe(now), decisions.at(-1)?.memory ?? restoreMemory(stored), now));
+  }
+  return decisions;
 }
 
 /** Replays a workload, and gives the outcome with each second's decision. */
