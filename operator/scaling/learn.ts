@@ -12,6 +12,7 @@ const MIN_QUIET_SECONDS = 3;
 const MAX_GAP_MS = 10_000;
 const CLAIMS_SPAN_SECONDS = 3;
 const POD_START_WEIGHT = 0.3;
+const LONGEST_START = { firstSeconds: 60, timesKnown: 3, leastSeconds: 30, mostSeconds: 600 };
 
 /** Folds one good reading into memory. */
 export function learn(
@@ -29,6 +30,7 @@ export function learn(
     lastLook: last !== undefined && now - last.at <= MAX_GAP_MS ? last.at : undefined,
     grown: replicas > (last?.replicas ?? replicas),
     saturated,
+    longestStartSeconds: longestStart(memory.podStartSeconds),
   });
   const { activity, startSeconds } = changes;
   const seconds = Math.max(0.001, (now - (last?.at ?? now)) / 1000);
@@ -62,6 +64,12 @@ export function learn(
     activeAt,
     stalledSince: stalled ? (memory.stalledSince ?? now) : undefined,
   };
+}
+
+/** A pod may be stuck for hours. A pool that took that for the rule would add no more pods, and so never learn better. */
+function longestStart(known: number | undefined): number {
+  const { firstSeconds, timesKnown, leastSeconds, mostSeconds } = LONGEST_START;
+  return known === undefined ? firstSeconds : Math.min(mostSeconds, Math.max(leastSeconds, known * timesKnown));
 }
 
 function withPodStarts(known: number | undefined, startSeconds: number[]): number | undefined {

@@ -4,6 +4,8 @@ import type { PodReading, PodReport } from "./observation.ts";
 export interface PodTrack {
   /** When it appeared, for a new pod that has yet to be ready. */
   startingSince: number | undefined;
+  /** Fixed as it appears, so that pods which were stuck together do not raise the limit for each other. */
+  longestStartSeconds: number;
   /** Its last report; all zeros for a new pod, and undefined for an older one that has not been heard from. */
   report: PodReport | undefined;
   /** When it was last seen to start a task. */
@@ -51,6 +53,8 @@ export interface TrackOptions {
   grown: boolean;
   /** Tasks have been waiting all along, so no slot was free for want of work. */
   saturated: boolean;
+  /** A new pod that takes longer to be ready counts as having taken this long. */
+  longestStartSeconds: number;
 }
 
 export function trackPods(
@@ -67,7 +71,7 @@ export function trackPods(
     const { startingSince, report } = track;
     if (pod.phase !== "starting" && startingSince !== undefined) {
       const timed = pod.phase === "ready" && options.lastLook !== undefined && now > startingSince;
-      if (timed) startSeconds.push((now - startingSince) / 1000);
+      if (timed) startSeconds.push(Math.min((now - startingSince) / 1000, track.longestStartSeconds));
       track.startingSince = undefined;
     }
     if (pod.report !== undefined && isNews(pod.report, report)) {
@@ -91,11 +95,16 @@ export function blockedSeconds(tracks: ReadonlyMap<string, PodTrack>, pods: PodR
   return sum / 1000 / Math.max(1, count);
 }
 
-function newTrack({ phase }: PodReading, now: number, { lastLook, grown }: TrackOptions): PodTrack {
+function newTrack(
+  { phase }: PodReading,
+  now: number,
+  { lastLook, grown, longestStartSeconds }: TrackOptions,
+): PodTrack {
   const isNew = lastLook !== undefined && (phase === "starting" || grown);
   const report = isNew ? blankReport(now) : undefined;
   return {
     startingSince: isNew ? lastLook : undefined,
+    longestStartSeconds,
     report,
     startedTaskAt: now,
     unfinishedSeconds: 0,

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { podReport } from "../../operator/loop/heartbeat-book.ts";
 import { learnedFrom } from "../../operator/scaling/memory.ts";
 import type { PodReading, PodReport } from "../../operator/scaling/observation.ts";
-import { seen, watch } from "./support.ts";
+import { policyWith, seen, watch } from "./support.ts";
 
 const NO_FIGURES = { slots: 4, held: 0, finished: 0, busySeconds: 0, parked: 0, draining: false };
 const podWith = (report: PodReport): PodReading[] => [{ name: "pod", phase: "ready", report: podReport([report], 4) }];
@@ -49,4 +49,30 @@ test.each([0, 590])("a task of ten minutes is believed, when first seen after %i
     return seen({}, podWith({ at, active: ended ? 0 : 1, processed: 1, figures }));
   });
   expect(learned.at(-1)?.taskSeconds).toBe(600);
+});
+
+describe("the pod start time", () => {
+  const starting = (name: string, ready: boolean): PodReading => ({
+    name,
+    phase: ready ? "ready" : "starting",
+    report: undefined,
+  });
+
+  test.each([
+    [undefined, 60],
+    [5, 30],
+  ])("was %s, and stays within %i s after ten pods were stuck for an hour", (podStartSeconds, most) => {
+    const pods = (now: number) =>
+      Array.from({ length: 10 }, (_, index) => starting(`pod-${index}`, now / 1000 > 3600 + index));
+    const learned = learnedBy(3620, (now) => seen({}, now === 0 ? [] : pods(now)), policyWith(), {
+      version: 1,
+      podStartSeconds,
+    });
+    expect(learned.at(-1)?.podStartSeconds).toBeLessThanOrEqual(most);
+  });
+
+  test("still rises to five minutes, if every pod takes that", () => {
+    const observe = (now: number) => seen({}, [starting(`pod-${Math.floor(now / 310_000)}`, now % 310_000 >= 299_000)]);
+    expect(learnedBy(20 * 310, observe).at(-1)?.podStartSeconds).toBe(300);
+  });
 });
