@@ -6,6 +6,8 @@ export interface ArrivalRates {
 }
 
 const DEVIATIONS = 2;
+/** A rate that comes to fewer tasks than this over the longest span is none. */
+const NEGLIGIBLE_TASKS = 0.05;
 
 export function steadyArrivals(rate: number): ArrivalRates {
   return { fast: rate, middle: rate, slow: rate };
@@ -25,7 +27,11 @@ export function addArrivals(rates: ArrivalRates, count: number, seconds: number,
   };
   const fast = average(rates.fast, fastSpan);
   const middle = near(average(rates.middle, 3 * fastSpan), fast, fastSpan);
-  return { fast, middle, slow: near(average(rates.slow, 12 * fastSpan), middle, 3 * fastSpan) };
+  const slowSpan = 12 * fastSpan;
+  const slow = near(average(rates.slow, slowSpan), middle, 3 * fastSpan);
+  // An average never reaches zero by itself, and each new figure would be a write of the pool's status.
+  const faded = [fast, middle, slow].every((rate) => Math.abs(rate) * slowSpan < NEGLIGIBLE_TASKS);
+  return faded ? steadyArrivals(0) : { fast, middle, slow };
 }
 
 export function arrivalRate(rates: ArrivalRates): number {

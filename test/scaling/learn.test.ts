@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { podReport } from "../../operator/loop/heartbeat-book.ts";
 import { learnedFrom } from "../../operator/scaling/memory.ts";
 import type { PodReading, PodReport } from "../../operator/scaling/observation.ts";
-import { policyWith, seen, watch } from "./support.ts";
+import { policyWith, readyPods, seen, watch } from "./support.ts";
 
 const NO_FIGURES = { slots: 4, held: 0, finished: 0, busySeconds: 0, parked: 0, draining: false };
 const podWith = (report: PodReport): PodReading[] => [{ name: "pod", phase: "ready", report: podReport([report], 4) }];
@@ -75,4 +75,16 @@ describe("the pod start time", () => {
     const observe = (now: number) => seen({}, [starting(`pod-${Math.floor(now / 310_000)}`, now % 310_000 >= 299_000)]);
     expect(learnedBy(20 * 310, observe).at(-1)?.podStartSeconds).toBe(300);
   });
+});
+
+test.each([
+  ["a long scaleDownDelay", 0, 3600],
+  ["a long task", 1, 15],
+])("the arrival rate reaches zero within minutes, while %s keeps the pool up", (_, active, scaleDownDelaySeconds) => {
+  const observe = (now: number) => seen({}, readyPods(now, [now < 60_000 ? 2 : active], Math.min(now, 60_000) / 100));
+  const decisions = watch(900, observe, policyWith({ scaleDownDelaySeconds }));
+  const said = decisions.map(({ memory, message }) => [learnedFrom(memory).arrivalsPerSecond, message]);
+  expect(said[59][0]).toBeGreaterThan(5);
+  expect(said[480][0]).toBe(0);
+  expect(said[899]).toEqual(said[480]);
 });
