@@ -1,3 +1,4 @@
+import { fewAtOnce } from "../loop/few-at-once.ts";
 import { type Finding, someOf } from "../pool/problem.ts";
 import { formatDrainRecord, parseDrainRecord } from "./drain-record.ts";
 import type { Answer, RemoteWorkers } from "./remote-workers.ts";
@@ -61,7 +62,7 @@ export class Drainer {
       if (obstacle) obstacles.set(pod.name, obstacle);
       else if (leaving.includes(pod)) quiet.set(pod.name, [...nodes.keys()]);
     };
-    await Promise.all([...leaving, ...returning].map(visit));
+    await fewAtOnce([...leaving, ...returning], visit);
 
     // Tasks move through these states in this order, so one that moves between two questions is still seen.
     for (const state of ["scheduled", "reserved", "active"] as const) {

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { V1Deployment, V1Pod, V1PodList, V1Scale } from "@kubernetes/client-node";
+import { fewAtOnce } from "../loop/few-at-once.ts";
 import type { Pod } from "../loop/fleet.ts";
 import { type Api, FIELD_MANAGER, pathOf, tolerate } from "./api.ts";
 import type { Surroundings } from "./cluster-view.ts";
@@ -101,8 +102,8 @@ export class ScaledDeployment {
   /** Makes these pods, and no others, the first to go. Costs are written only now, just before a scale-in. */
   async markToGo(names: string[]): Promise<void> {
     const wrong = this.look().pods.filter((pod) => !pod.terminating && names.includes(pod.name) !== isMarkedToGo(pod));
-    await Promise.all(
-      wrong.map(({ name }) => this.annotate(name, { [DELETION_COST]: names.includes(name) ? LOWEST_COST : null })),
+    await fewAtOnce(wrong, ({ name }) =>
+      this.annotate(name, { [DELETION_COST]: names.includes(name) ? LOWEST_COST : null }),
     );
     if (wrong.length > 0 && names.length > 0) await sleep(COST_HEAD_START_MS);
   }
