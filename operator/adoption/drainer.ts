@@ -7,6 +7,7 @@ import type { Answer, RemoteWorkers } from "./remote-workers.ts";
 const PATIENCE_MS = 10_000;
 /** How long Python may take to load, during which its silence means nothing. */
 export const BOOT_MS = 60_000;
+const MAX_REST_MS = 30_000;
 
 export interface DrainPod {
   name: string;
@@ -18,7 +19,7 @@ export interface DrainPod {
 /** Stores a pod's record, or removes it. */
 export type RecordWriter = (pod: string, record: string | undefined) => Promise<void>;
 
-type Obstacle = "WorkersSilent" | "CommandRefused" | "StillConsuming" | "NotResumed";
+type Obstacle = "WorkersSilent" | "CommandRefused" | "StillConsuming" | "NotResumed" | "TasksScheduled";
 
 const REMEDIES: Record<Obstacle, string> = {
   WorkersSilent:
@@ -28,6 +29,8 @@ const REMEDIES: Record<Obstacle, string> = {
   StillConsuming:
     "a worker there still consumes after cancel_consumer. If commands must be signed, set signing.commandKeySecret",
   NotResumed: "a worker there has not gone back to its queues after add_consumer. Restart the pod if this lasts",
+  TasksScheduled:
+    "a worker there holds tasks with an ETA or a countdown. It takes no new work, and goes once they have run",
 };
 
 /**
@@ -68,6 +71,7 @@ export class Drainer {
     for (const state of ["scheduled", "reserved", "active"] as const) {
       const counts = await workers.count(state, [...quiet.values()].flat());
       for (const [pod, nodes] of quiet) {
+        if (state === "scheduled" && nodes.some((node) => counts.get(node))) obstacles.set(pod, "TasksScheduled");
         if (nodes.some((node) => !counts.has(node))) obstacles.set(pod, "WorkersSilent");
         if (nodes.some((node) => counts.get(node) !== 0)) quiet.delete(pod);
       }
@@ -79,7 +83,8 @@ export class Drainer {
   /** Why pods that should go or return have not, once that has lasted. */
   finding(now: number): Finding | undefined {
     const lasting = [...this.#obstacles].filter(([, { since }]) => now - since >= PATIENCE_MS);
-    const reason = lasting[0]?.[1].obstacle;
+    const reasons = lasting.map(([, { obstacle }]) => obstacle);
+    const reason = reasons.find((one) => one !== "TasksScheduled") ?? reasons[0];
     return (
       reason &&
       drainBlocked(
@@ -87,6 +92,15 @@ export class Drainer {
         lasting.filter(([, { obstacle }]) => obstacle === reason).map(([pod]) => pod),
       )
     );
+  }
+
+  /** How long the next step can wait. Tasks for later may be days away, and each answer lists them all. */
+  restMs(moving: DrainPod[], now: number): number {
+    const waited = moving.map(({ name }) => {
+      const found = this.#obstacles.get(name);
+      return found?.obstacle === "TasksScheduled" ? now - found.since : 0;
+    });
+    return waited.length === 0 ? 0 : Math.min(MAX_REST_MS, ...waited);
   }
 
   /** For when there is no pod left to move either way. */

@@ -22,6 +22,8 @@ export class AdoptedFleet implements DeploymentFleet {
   #plan: Plan = { replicas: 0, pods: [] };
   #removal: { pods: string[]; kept: string[]; count: number; at: number } | undefined;
   #rolloutInWaySince: number | undefined;
+  /** A pause between steps, which ends as soon as the counts or the pods change. */
+  #rest: { until: number; situation: string } | undefined;
 
   constructor(target: ScaledDeployment, events: PoolEvents) {
     this.#target = target;
@@ -79,16 +81,19 @@ export class AdoptedFleet implements DeploymentFleet {
     this.#rolloutInWaySince = inWay ? (this.#rolloutInWaySince ?? Date.now()) : undefined;
     if (this.#awaitsRemoval()) return;
     if (workers && (shrinking || this.#live().some(isTouched))) {
-      this.#job.start(() => this.#step(workers));
+      const resting = this.#rest && Date.now() < this.#rest.until && this.#rest.situation === this.#situation();
+      if (!resting) this.#job.start(() => this.#step(workers));
       if (this.#job.error) throw this.#job.error;
     } else {
       this.#job.error = undefined;
+      this.#rest = undefined;
       this.#drainer.forget();
     }
   }
 
   async #step(workers: RemoteWorkers): Promise<undefined> {
-    const live = this.#live();
+    this.#rest = undefined;
+    const [live, situation] = [this.#live(), this.#situation()];
     const { replicas: wanted, pods } = this.#plan;
     const shrinking = wanted < (this.#target.look().deployment?.replicas ?? 0);
     const leaving = shrinking
@@ -105,6 +110,13 @@ export class AdoptedFleet implements DeploymentFleet {
     );
     await this.#target.markToGo(empty);
     if (shrinking) await this.#remove(live.filter(({ name }) => empty.includes(name)));
+    const moving = live.filter((pod) => leaving.includes(pod) || isTouched(pod));
+    this.#rest = { until: Date.now() + this.#drainer.restMs(moving, Date.now()), situation };
+  }
+
+  #situation(): string {
+    const pods = this.#live().map(({ name, runningSince }) => `${name} ${runningSince}`);
+    return [this.#plan.replicas, this.#target.look().deployment?.replicas, ...pods].join();
   }
 
   async #remove(emptied: PodView[]): Promise<void> {

@@ -155,6 +155,8 @@ export class PoolRunner {
     const problem =
       rival?.yields?.problem ?? this.#link.problem ?? broker ?? applyProblem(pass.applyError) ?? podProblem(around);
     const findings = [rival?.finding ?? [], this.#fleet.finding?.() ?? [], warnings(pass, spec, around)].flat();
+    // A condition gives its first reason, and a wait that ends by itself must not hide a fault.
+    findings.sort((a, b) => Number(a.reason === "TasksScheduled") - Number(b.reason === "TasksScheduled"));
     const outcome = { generation: pool.generation, pass, problem, brokerProblem: broker, findings };
     this.#reporter.report(pool, outcome, policy, this.#target.changes.splice(0));
     this.#services.onPass(pass);

@@ -77,7 +77,11 @@ describe.concurrent.each(brokers)("a Python worker on $name", (broker) => {
     expect(observation).toMatchObject({ held: 1, queue: { ready: 0 }, pods: [{ report: { processed: 1 } }] });
     gate.release("now");
     await until(({ observation }) => observation.pods[0]?.report?.active === 0);
-    for (let step = 0; step < 2; step++) expect(await newDrainer().step(workers, [{ ...pod }], [])).toEqual([]);
+    const drainer = newDrainer();
+    await waitFor(async () => {
+      expect(await drainer.step(workers, [{ ...pod }], [])).toEqual([]);
+      return drainer.finding(Date.now() + 60_000)?.reason === "TasksScheduled";
+    }, patiently);
   });
 
   if (broker.name !== "redis") return;
