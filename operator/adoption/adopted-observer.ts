@@ -1,3 +1,5 @@
+import { messageOf } from "../../celery/errors.ts";
+import type { Log } from "../../celery/log.ts";
 import { Background } from "../loop/background.ts";
 import type { BrokerLink } from "../loop/broker-links.ts";
 import { BrokerObserver, weighByReports } from "../loop/broker-observer.ts";
@@ -18,7 +20,7 @@ export class AdoptedObserver implements Observer {
   readonly #broker: BrokerObserver;
   readonly #inspector: Inspector;
   readonly #restore: (stillEmpty: () => boolean) => Promise<void>;
-  readonly #strays = new Background();
+  readonly #strays: Background;
   #emptySince: number | undefined;
   /** For each pod, when it was last heard from, or else first seen. */
   #contact = new Map<string, { heard: boolean; at: number }>();
@@ -27,10 +29,14 @@ export class AdoptedObserver implements Observer {
     link: BrokerLink,
     queues: string[],
     workers: RemoteWorkers,
+    log: Log,
     onRestored: (count: number, queue: string) => void,
   ) {
     this.#broker = new BrokerObserver(link, queues);
-    this.#inspector = new Inspector(workers, link.heartbeats);
+    // An error may quote the broker, so it goes to the log and not to an Event.
+    const warn = (what: string) => (error: unknown) => log.warn({ cause: messageOf(error) }, `${what}; still trying`);
+    this.#inspector = new Inspector(workers, link.heartbeats, warn("cannot inspect the workers"));
+    this.#strays = new Background(warn("cannot return what dead workers held"));
     this.#restore = async (stillEmpty) => {
       for (const queue of queues) {
         const count = await restoreStrays(link.broker, workers, queue, stillEmpty);

@@ -13,16 +13,18 @@ const REST_FOR_EACH_TASK_MS = 10;
 export class Inspector {
   readonly #workers: RemoteWorkers;
   readonly #heartbeats: HeartbeatBook;
-  readonly #jobs = { search: new Background(), running: new Background(), holdings: new Background() };
+  readonly #jobs: Record<"search" | "running" | "holdings", Background>;
   /** The nodes of pods that send no heartbeats. */
   #found = new Map<string, string[]>();
   #reports = new Map<string, PodReport>();
   #holdings = new Map<string, Holdings>();
   #searches = { among: "", count: 0, nextAt: 0 };
 
-  constructor(workers: RemoteWorkers, heartbeats: HeartbeatBook) {
+  constructor(workers: RemoteWorkers, heartbeats: HeartbeatBook, onFailing: (error: unknown) => void) {
     this.#workers = workers;
     this.#heartbeats = heartbeats;
+    const job = (): Background => new Background(onFailing);
+    this.#jobs = { search: job(), running: job(), holdings: job() };
   }
 
   /** Starts whichever questions are due about these running pods. */

@@ -1,5 +1,6 @@
 import { Mailbox } from "../../celery/control/mailbox.ts";
 import { ConfigError, messageOf } from "../../celery/errors.ts";
+import type { Log } from "../../celery/log.ts";
 import { decodeText } from "../../celery/settings/text-file.ts";
 import { onlyKeyAmong, parseSigningKey } from "../../celery/signing/keys.ts";
 import { Signer } from "../../celery/signing/signer.ts";
@@ -21,12 +22,14 @@ export class PoolLink {
   problem: PoolProblem | undefined;
 
   readonly #links: BrokerLinks;
+  readonly #log: Log;
   readonly #events: PoolEvents;
   #settings = "";
   #close: () => Promise<unknown> = async () => {};
 
-  constructor(links: BrokerLinks, events: PoolEvents) {
+  constructor(links: BrokerLinks, log: Log, events: PoolEvents) {
     this.#links = links;
+    this.#log = log;
     this.#events = events;
   }
 
@@ -61,7 +64,7 @@ export class PoolLink {
     this.#settings = all;
     this.workers = spec.targetRef && new RemoteWorkers(signing ?? link.mailbox, link.heartbeats);
     this.observer = this.workers
-      ? new AdoptedObserver(link, spec.queues, this.workers, (count, queue) =>
+      ? new AdoptedObserver(link, spec.queues, this.workers, this.#log, (count, queue) =>
           this.#events.record(
             "Warning",
             "TasksRestored",

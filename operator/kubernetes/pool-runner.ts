@@ -64,7 +64,7 @@ export class PoolRunner {
     this.#fleet = pool.adopts
       ? new AdoptedFleet(this.#target, this.#events)
       : new OwnedFleet(pool.uid, this.#target, new DeploymentKeeper(api.routine, this.#target, this.#events));
-    this.#link = new PoolLink(links, this.#events);
+    this.#link = new PoolLink(links, log, this.#events);
     this.#reporter = new PoolReporter(api.routine, log, this.#events, pool);
     this.#loop = new PoolLoop(pool.status.learned);
     let lastCause: string | undefined;

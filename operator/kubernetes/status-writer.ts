@@ -12,13 +12,14 @@ const COUNTS_EVERY_MS = 10_000;
 /** Writes a pool's status: at once for a new verdict or a new size, every ten seconds for counts, and never for nothing. */
 export class StatusWriter {
   readonly #api: Api;
-  readonly #log: Log;
-  readonly #job = new Background();
+  readonly #job: Background;
   #written: { status: PoolStatus; text: string; at: number };
 
   constructor(api: Api, log: Log, stored: PoolStatus) {
     this.#api = api;
-    this.#log = log;
+    this.#job = new Background((error) =>
+      log.warn({ cause: messageOf(error) }, "cannot write the status; still trying"),
+    );
     // The last leader may just have written, and a new one has every pool's Secret to read before its counts matter.
     this.#written = { status: stored, text: "", at: Date.now() + Math.random() * COUNTS_EVERY_MS };
   }
@@ -36,13 +37,7 @@ export class StatusWriter {
         { op: "test", path: "/metadata/uid", value: uid },
         { op: "add", path: "/status", value: status },
       ];
-      try {
-        await this.#api.patch(pathOf(PLURAL, namespace, name, "status"), patch).catch(tolerate(404));
-      } catch (error) {
-        if (this.#job.error === undefined)
-          this.#log.warn({ cause: messageOf(error) }, "cannot write the status; still trying");
-        throw error;
-      }
+      await this.#api.patch(pathOf(PLURAL, namespace, name, "status"), patch).catch(tolerate(404));
       this.#written = { status, text, at: Date.now() };
       return 0;
     });

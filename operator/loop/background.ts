@@ -4,6 +4,12 @@ export class Background {
   error: unknown;
   #running: Promise<void> | undefined;
   #restUntil = 0;
+  readonly #onFailing: ((error: unknown) => void) | undefined;
+
+  /** `onFailing` hears of the first failure after each success. Without it, the owner must read `error`. */
+  constructor(onFailing?: (error: unknown) => void) {
+    this.#onFailing = onFailing;
+  }
 
   /** Does nothing while the last run goes on or rests. `work` may return how many milliseconds to rest. */
   start(work: () => Promise<number | undefined>): void {
@@ -32,6 +38,7 @@ export class Background {
       this.error = undefined;
     } catch (error) {
       this.#restUntil = Date.now() + 2000;
+      if (this.error === undefined) this.#onFailing?.(error);
       this.error = error;
     }
   }

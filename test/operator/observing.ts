@@ -17,7 +17,9 @@ export function observing(
   cleanUp(() => links.close());
   const link = links.acquire(settings);
   const workers = new RemoteWorkers(link.mailbox, link.heartbeats);
-  const observer = adopted ? new AdoptedObserver(link, queues, workers, () => {}) : new BrokerObserver(link, queues);
+  const observer = adopted
+    ? new AdoptedObserver(link, queues, workers, { warn() {} }, () => {})
+    : new BrokerObserver(link, queues);
   const fleet = {
     state: () => ({
       replicas: pods.length,
