@@ -54,6 +54,7 @@ export class PoolRunner {
   #around: Surroundings;
   #parsed: { generation: number; spec: PoolSpec; policy: Policy } | undefined;
   #linkedAt = "";
+  #handingBackSince: number | undefined;
 
   constructor(services: Services, view: ClusterView, pool: PoolView, around: Surroundings) {
     const { api, links } = services;
@@ -92,7 +93,7 @@ export class PoolRunner {
     const pool = around?.pools.find(({ uid }) => uid === this.#pool.uid);
     if (around === undefined || pool === undefined) return;
     [this.#pool, this.#around] = [pool, around];
-    if (pool.deletedAt !== undefined) return this.#handBack(pool, pool.deletedAt);
+    if (pool.deletedAt !== undefined) return this.#handBack(pool);
     if (pool.adopts && !(await setFinalizer(this.#services.api.routine, pool, true))) return;
 
     const read = await this.#read(pool);
@@ -170,14 +171,16 @@ export class PoolRunner {
   }
 
   /** The Deployment of a pool with `worker` is deleted by Kubernetes, as its dependant. */
-  async #handBack(pool: PoolView, deletedAt: number): Promise<void> {
+  async #handBack(pool: PoolView): Promise<void> {
     if (!pool.finalizers.includes(FINALIZER)) return;
+    // Not since the deletion, which may have come while no operator ran.
+    this.#handingBackSince ??= Date.now();
     // Its Secret may have been deleted with it. The link that was made before then still serves.
     await this.#read(pool);
     const done =
       this.#rivalry()?.yields?.to === "pool" || (await this.#fleet.handBack?.(this.#link.workers).catch(() => false));
     if (done === false) {
-      if (Date.now() - deletedAt < HAND_BACK_MS) return;
+      if (Date.now() - this.#handingBackSince < HAND_BACK_MS) return;
       this.#events.record(
         "Warning",
         "HandBackFailed",
