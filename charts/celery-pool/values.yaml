@@ -68,7 +68,8 @@ networkPolicy:
   enabled: false
   # Peers that may read the metrics. Empty means any pod in the cluster.
   metricsFrom: []
-  # Where the operator may connect: DNS, the API server and your brokers. Empty means anywhere but link-local addresses.
+  # Where the operator may connect: DNS, the API server and your brokers. Empty means anywhere but link-local addresses,
+  # except that ports 53, 443 and 6443 are open to any address, link-local ones included.
   egress: []
 
 podDisruptionBudget:

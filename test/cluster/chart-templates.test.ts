@@ -18,6 +18,12 @@ describe.concurrent("the chart's templates", () => {
     expect(added.map((kind) => kind.toLowerCase())).toEqual([name.toLowerCase()]);
   });
 
+  test("find workers by a label that no pool can replace", async () => {
+    const objects = await renderChart({ podMonitor: { enabled: true } });
+    const workers = objects.find(({ kind, metadata }) => kind === "PodMonitor" && metadata.name.endsWith("-workers"));
+    expect(workers?.spec.selector).toEqual({ matchExpressions: [{ key: "celerypool.dev/pool", operator: "Exists" }] });
+  });
+
   test("make nothing cluster-wide for a namespaced install without the CRD", async () => {
     const objects = await renderChart({ watchNamespaces: ["a", "b"], crds: { install: false } });
     expect(new Set(objects.map(({ metadata }) => metadata.namespace))).toEqual(new Set(["a", "b", "celery-pool"]));

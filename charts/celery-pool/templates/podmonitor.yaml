@@ -32,8 +32,10 @@ spec:
     any: true
     {{- end }}
   selector:
-    matchLabels:
-      app.kubernetes.io/name: celery-pool-worker
+    # A pool's podTemplate can replace app.kubernetes.io/name, but not this label.
+    matchExpressions:
+      - key: celerypool.dev/pool
+        operator: Exists
   podMetricsEndpoints:
     - port: metrics
       interval: {{ .Values.podMonitor.interval }}

@@ -56,7 +56,12 @@ export async function startPrometheus(chart: KubeObject[]) {
 }
 
 async function targetsOf({ metadata, spec }: KubeObject) {
-  const selector = Object.entries(spec.selector.matchLabels).map((pair) => pair.join("="));
+  const { matchLabels = {}, matchExpressions = [] } = spec.selector;
+  const selector = Object.entries(matchLabels).map((pair) => pair.join("="));
+  for (const { key, operator } of matchExpressions) {
+    if (operator !== "Exists") throw new Error(`The selector operator ${operator} is not translated`);
+    selector.push(key);
+  }
   const { any, matchNames = [metadata.namespace] } = spec.namespaceSelector ?? {};
   const { items } = JSON.parse(
     await kubectl("get", "pods", "--all-namespaces", `--selector=${selector}`, "--output=json"),
