@@ -7,33 +7,27 @@ import { learnedFrom } from "../scaling/memory.ts";
 import { ApiError } from "./api.ts";
 import type { Surroundings } from "./cluster-view.ts";
 
-const BROKER_FAULTS: [RegExp, string, string][] = [
-  [
-    /address policy/,
-    "AddressRefused",
+const BROKER_FAULTS = {
+  AddressRefused:
     "The operator's address policy refuses the broker's address; use another, or ask who runs the operator",
-  ],
-  [
-    /WRONGPASS|NOAUTH|NOPERM|ACCESS.REFUSED|password|credentials|permission/i,
-    "AccessRefused",
-    "The broker refuses the pool's user; check the password and the user's rights",
-  ],
-  [
-    /certificate|\bTLS\b|\bSSL\b|self.signed/i,
-    "TlsFailed",
-    "No TLS connection to the broker could be made; check the URL's scheme and broker.tlsSecret",
-  ],
-  [
-    /ENOTFOUND|EAI_AGAIN/,
-    "HostUnknown",
-    "The broker's host name is unknown to the operator; write it in full, as in redis.NAMESPACE.svc",
-  ],
-  [/WRONGTYPE/, "NotAQueue", "A key with a queue's name is not a list; check spec.queues and the database number"],
-  [
-    /v(irtual )?host/i,
-    "VirtualHostRefused",
-    "The broker refuses the URL's virtual host; check that it exists and that the user may use it",
-  ],
+  AccessRefused: "The broker refuses the pool's user; check the password and the user's rights",
+  TlsFailed: "No TLS connection to the broker could be made; check the URL's scheme and broker.tlsSecret",
+  HostUnknown: "The broker's host name is unknown to the operator; write it in full, as in redis.NAMESPACE.svc",
+  NotAQueue: "A key with a queue's name is not a list; check spec.queues and the database number",
+  VirtualHostRefused: "The broker refuses the URL's virtual host; check that it exists and that the user may use it",
+  BrokerUnreachable: "The broker cannot be read; check that it is running and that its URL is right",
+};
+
+const SIGNS: [RegExp, keyof typeof BROKER_FAULTS][] = [
+  [/address policy/, "AddressRefused"],
+  [/ENOTFOUND|EAI_AGAIN/, "HostUnknown"],
+  [/WRONGTYPE/, "NotAQueue"],
+  [/WRONGPASS|NOAUTH|NOPERM|ACCESS.REFUSED/, "AccessRefused"],
+  [/certificate's altnames/, "TlsFailed"],
+  // Mere words come last, since the name of a host or a queue may have them too.
+  [/access.refused|password|credentials|permission/i, "AccessRefused"],
+  [/certificate|\bTLS\b|\bSSL\b|self.signed/i, "TlsFailed"],
+  [/v(irtual )?host/i, "VirtualHostRefused"],
 ];
 
 /**
@@ -42,11 +36,8 @@ const BROKER_FAULTS: [RegExp, string, string][] = [
  */
 export function brokerProblem(failure: string): PoolProblem {
   const cause = failure.replaceAll(/\S+:\/\/\S+/g, "");
-  const [, reason, message] = BROKER_FAULTS.find(([pattern]) => pattern.test(cause)) ?? [];
-  return new PoolProblem(
-    reason ?? "BrokerUnreachable",
-    `${message ?? "The broker cannot be read; check that it is running and that its URL is right"}. The count is held.`,
-  );
+  const reason = SIGNS.find(([pattern]) => pattern.test(cause))?.[1] ?? "BrokerUnreachable";
+  return new PoolProblem(reason, `${BROKER_FAULTS[reason]}. The count is held.`);
 }
 
 export function applyProblem(error: unknown): PoolProblem | undefined {

@@ -68,6 +68,16 @@ test("a status repeats neither the broker's address nor what it answered", () =>
   expect(message).not.toMatch(/store|secret/);
 });
 
+test.each([
+  ["getaddrinfo ENOTFOUND redis-tls.prod", "HostUnknown"],
+  ["getaddrinfo EAI_AGAIN password-store", "HostUnknown"],
+  ["password-resets: WRONGTYPE Operation against a key holding the wrong kind of value", "NotAQueue"],
+  ["Hostname/IP does not match certificate's altnames: Host: credentials.prod.", "TlsFailed"],
+  ["ACCESS_REFUSED - access to queue 'tls' in vhost '/' refused", "AccessRefused"],
+])("a name does not mislead the diagnosis of %s", (cause, reason) => {
+  expect(brokerProblem(`Cannot reach the broker at redis://host:6379/0 (${cause})`).reason).toBe(reason);
+});
+
 test("passwords come from the URL's own Secret, however it was saved, and never from the pool", () => {
   const data = {
     url: Buffer.from("\uFEFFredis://redis/1\r\n", "utf16le"),
