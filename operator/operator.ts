@@ -40,7 +40,7 @@ export async function runOperator(options: OperatorOptions, stopped: Promise<unk
   const leaseApi = connect({ connections: 1, timeoutMs: 4000 });
   const namespace =
     process.env.POD_NAMESPACE || config.getContextObject(config.getCurrentContext())?.namespace || "default";
-  const identity = `${process.env.POD_NAME || hostname()}_${randomUUID()}`;
+  const identity = `${hostname()}_${randomUUID()}`;
   const election =
     leaseName === undefined ? undefined : new Election(leaseApi, { namespace, leaseName, identity }, log);
   let stopping = false;

@@ -1,7 +1,7 @@
 import { Background } from "../loop/background.ts";
-import { type HeartbeatBook, podReport, REPORT_LIFE_MS } from "../loop/heartbeat-book.ts";
+import { type HeartbeatBook, podReport } from "../loop/heartbeat-book.ts";
 import type { Holdings } from "../loop/observer.ts";
-import type { PodReport } from "../scaling/observation.ts";
+import { type PodReport, REPORT_LIFE_MS } from "../scaling/observation.ts";
 import type { RemoteWorkers } from "./remote-workers.ts";
 
 const RUNNING_EVERY_MS = 1500;

@@ -26,6 +26,12 @@ export function pathOf(resource: Resource, namespace: string | undefined, ...res
   return `/${GROUPS[resource]}/${parts.map(encodeURIComponent).join("/")}`;
 }
 
+export function selectorOf(labels: Record<string, string>): string {
+  return Object.entries(labels)
+    .map((label) => label.join("="))
+    .join();
+}
+
 /** The API server answered, and said no. */
 export class ApiError extends CeleryError {
   override name = "ApiError";

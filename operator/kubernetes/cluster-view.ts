@@ -1,5 +1,6 @@
 import type { V1Deployment, V1Pod, V2HorizontalPodAutoscaler } from "@kubernetes/client-node";
 import { PLURAL } from "../pool/pool.ts";
+import { selectorOf } from "./api.ts";
 import { MANAGED_BY } from "./deployment.ts";
 import { Mirror, type MirrorSource } from "./mirror.ts";
 import {
@@ -40,12 +41,7 @@ export class ClusterView {
 
   constructor(source: MirrorSource, namespace: string | undefined) {
     this.#source = source;
-    this.#owned = this.#watchWorkloads(
-      namespace,
-      Object.entries(MANAGED_BY)
-        .map((label) => label.join("="))
-        .join(),
-    );
+    this.#owned = this.#watchWorkloads(namespace, selectorOf(MANAGED_BY));
     this.#pools = new Mirror(source, {
       resource: PLURAL,
       namespace,

@@ -1,14 +1,13 @@
 import type { V1Container, V1Deployment, V1EnvVar, V1PodSpec } from "@kubernetes/client-node";
 import { API_VERSION, GROUP, KIND } from "../pool/pool.ts";
 import type { ConnectionSpec, PoolSpec, WorkerSpec } from "../pool/spec.ts";
-import { shutdownSeconds, workerArguments } from "../pool/worker-command.ts";
+import { graceSeconds, workerArguments } from "../pool/worker-command.ts";
 import type { PoolView } from "./objects.ts";
 import { overlay } from "./overlay.ts";
 
 export const MANAGED_BY = { "app.kubernetes.io/managed-by": "celery-pool" };
 const METRICS_PORT = 9464;
 const USER = 1000;
-const GRACE_MARGIN_SECONDS = 30;
 
 /** Annotations for the Deployment itself, and for its pods, where a change starts a rolling update. */
 export interface Stamps {
@@ -82,7 +81,7 @@ function podFor(spec: PoolSpec, worker: WorkerSpec, template: unknown): V1PodSpe
       enableServiceLinks: false,
       // As process 1, a worker that is still loading would never get its SIGTERM, and would work on for the whole grace period.
       shareProcessNamespace: true,
-      terminationGracePeriodSeconds: shutdownSeconds(worker) + GRACE_MARGIN_SECONDS,
+      terminationGracePeriodSeconds: graceSeconds(worker),
       securityContext: {
         runAsNonRoot: true,
         runAsUser: USER,

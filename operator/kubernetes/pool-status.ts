@@ -1,4 +1,4 @@
-import type { Pass } from "../loop/pool-loop.ts";
+import { type Pass, queueCounts } from "../loop/pool-loop.ts";
 import type { Finding, PoolProblem } from "../pool/problem.ts";
 import type { Condition, PoolStatus } from "../pool/status.ts";
 import { learnedFrom } from "../scaling/memory.ts";
@@ -77,21 +77,14 @@ export class StatusBuilder {
 type Verdict = Pick<Condition, "type" | "status" | "reason" | "message">;
 
 function countsOf({ sighting, decision }: Pass): PoolStatus {
-  const { queue, pods } = sighting.observation;
-  const { reserved = 0, scheduled = 0 } = sighting.inWorkers ?? {};
+  const { pods } = sighting.observation;
   const count = (phase: PodReading["phase"]): number => pods.filter((pod) => pod.phase === phase).length;
-  const notDue = queue?.notDue ?? 0;
   return {
     replicas: count("starting") + count("ready"),
     readyReplicas: count("ready"),
     drainingReplicas: count("draining"),
     desiredReplicas: decision.replicas,
-    queue: queue && {
-      ready: queue.ready - notDue + reserved,
-      running: Math.round(decision.running),
-      scheduled: queue.scheduled + notDue + scheduled,
-      quarantined: sighting.quarantined,
-    },
+    queue: queueCounts(sighting, decision),
     reason: decision.reason,
     message: decision.message,
     learned: learnedFrom(decision.memory),

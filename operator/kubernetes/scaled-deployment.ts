@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { V1Deployment, V1Pod, V1PodList, V1Scale } from "@kubernetes/client-node";
 import { fewAtOnce } from "../loop/few-at-once.ts";
 import type { Pod } from "../loop/fleet.ts";
-import { type Api, FIELD_MANAGER, pathOf, tolerate } from "./api.ts";
+import { type Api, FIELD_MANAGER, pathOf, selectorOf, tolerate } from "./api.ts";
 import type { Surroundings } from "./cluster-view.ts";
 import { DELETION_COST, type DeploymentView, hasCaughtUp, type PodView, viewDeployment, viewPod } from "./objects.ts";
 
@@ -110,9 +110,7 @@ export class ScaledDeployment {
 
   /** Straight from the API server, for when a watch that lags could cost a task. */
   async listPods({ name, spec }: DeploymentView): Promise<PodView[]> {
-    const labelSelector = Object.entries(spec?.selector.matchLabels ?? {})
-      .map((label) => label.join("="))
-      .join();
+    const labelSelector = selectorOf(spec?.selector.matchLabels ?? {});
     const { items } = await this.#api.get<V1PodList>(pathOf("pods", this.#namespace), { labelSelector });
     return items.flatMap((item) => viewPod(item) ?? []).filter(({ deployment }) => deployment === name);
   }

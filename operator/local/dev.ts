@@ -5,10 +5,10 @@ import { ConfigError, messageOf } from "../../celery/errors.ts";
 import { BrokerLinks } from "../loop/broker-links.ts";
 import { BrokerObserver } from "../loop/broker-observer.ts";
 import { everySecond } from "../loop/every-second.ts";
-import { type Pass, PoolLoop } from "../loop/pool-loop.ts";
+import { type Pass, PoolLoop, queueCounts } from "../loop/pool-loop.ts";
 import { policyOf } from "../pool/pool.ts";
 import type { WorkerSpec } from "../pool/spec.ts";
-import { shutdownSeconds, workerArguments } from "../pool/worker-command.ts";
+import { graceSeconds, workerArguments } from "../pool/worker-command.ts";
 import type { Emit } from "./events.ts";
 import { type Manifest, readManifest } from "./manifest.ts";
 import { type PrivateRedis, startPrivateRedis } from "./private-redis.ts";
@@ -36,7 +36,6 @@ interface Run {
   stops: StopRequests;
 }
 
-const GRACE_MARGIN_SECONDS = 30;
 const QUIETER_THAN_INFO = { warning: ["warn", "error", "fatal"], error: ["error", "fatal"] };
 
 /** Runs a pool with local processes for pods, until it is told to stop. */
@@ -81,7 +80,7 @@ async function runPool({ manifest, worker, cli, emit, stops }: Run, surroundings
     cwd: manifest.dir,
     // Local workers cannot share a port.
     env: { ...process.env, ...given, ...surroundings.variables, CELERY_POOL_METRICS_PORT: undefined },
-    graceMs: (shutdownSeconds(worker) + GRACE_MARGIN_SECONDS) * 1000,
+    graceMs: graceSeconds(worker) * 1000,
     emit,
     onHopeless: (error) => stops.fail(error),
   });
@@ -115,20 +114,14 @@ async function runPool({ manifest, worker, cli, emit, stops }: Run, surroundings
 }
 
 function reportPass({ sighting, decision, applyError }: Pass, fleet: ProcessFleet, emit: Emit): void {
-  const { queue, replicas: from } = sighting.observation;
-  const { replicas: to, reason, running } = decision;
+  const { replicas: from } = sighting.observation;
+  const { replicas: to, reason } = decision;
   const message = sighting.failure === undefined ? decision.message : `${decision.message} ${sighting.failure}`;
   if (applyError !== undefined) emit({ event: "warning", message: messageOf(applyError) });
   if (from !== to) emit({ event: "scaled", from, to, reason, message });
   const pods = { starting: 0, ready: 0, draining: 0 };
   for (const { phase } of fleet.state().pods) pods[phase]++;
-  const counts = queue && {
-    ready: queue.ready,
-    running,
-    scheduled: queue.scheduled,
-    quarantined: sighting.quarantined,
-  };
-  emit({ event: "status", queue: counts, desiredReplicas: to, pods, reason, message });
+  emit({ event: "status", queue: queueCounts(sighting, decision), desiredReplicas: to, pods, reason, message });
 }
 
 function localWorker({ pool, dir }: Manifest, app: string | undefined): WorkerSpec {

@@ -1,4 +1,5 @@
 import type { Holder, QueueLoad } from "../../celery/brokers/broker.ts";
+import { within } from "../../celery/connection/deadline.ts";
 import { messageOf, TimeoutError } from "../../celery/errors.ts";
 import type { PodReading } from "../scaling/observation.ts";
 import type { BrokerLink } from "./broker-links.ts";
@@ -89,12 +90,8 @@ export class BrokerObserver implements Observer {
     this.#reading ??= Promise.all(this.#queues.map((queue) => this.#read(queue, pods))).finally(() => {
       this.#reading = undefined;
     });
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<never>((_, reject) => {
-      const message = `The broker gave no answer in ${READING_TIMEOUT_MS / 1000} s; check that it is running`;
-      timer = setTimeout(() => reject(new TimeoutError(message)), READING_TIMEOUT_MS);
-    });
-    return Promise.race([this.#reading, late]).finally(() => clearTimeout(timer));
+    const message = `The broker gave no answer in ${READING_TIMEOUT_MS / 1000} s; check that it is running`;
+    return within(this.#reading, READING_TIMEOUT_MS, () => new TimeoutError(message));
   }
 
   async #read(queue: string, pods: () => PodReading[]): Promise<QueueLoad> {

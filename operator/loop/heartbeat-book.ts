@@ -1,8 +1,6 @@
 import type { Heartbeat } from "../../celery/events/heartbeat.ts";
-import type { PodReport } from "../scaling/observation.ts";
+import { type PodReport, REPORT_LIFE_MS } from "../scaling/observation.ts";
 
-/** Five of Celery's beats. */
-export const REPORT_LIFE_MS = 10_000;
 const MAX_NODES_IN_A_POD = 64;
 const MAX_NODE_LENGTH = 512;
 const MAX_PYTHON_NODES = 10_000;

@@ -1,9 +1,8 @@
 import type { Broker } from "../../celery/brokers/broker.ts";
-import type { PodReading } from "../scaling/observation.ts";
+import { DUE_SOON_SECONDS, type PodReading } from "../scaling/observation.ts";
 
 /** Fewer tasks than this would wake only a few pods. */
 const MIN_PILE = 50;
-const SOON_MS = 10_000;
 
 /** On RabbitMQ, tells a pile of future tasks from a backlog, until the pool's own workers can. */
 export class PileSpotter {
@@ -19,7 +18,7 @@ export class PileSpotter {
   async notDue(queue: string, ready: number, pods: PodReading[]): Promise<number> {
     if (ready === 0) this.#dueAt.delete(queue);
     if (ready < MIN_PILE || pods.some(hasClaimed)) return 0;
-    const soon = Date.now() + SOON_MS;
+    const soon = Date.now() + DUE_SOON_SECONDS * 1000;
     if (!this.#dueAt.has(queue)) this.#dueAt.set(queue, this.#look(queue, soon));
     return ((await this.#dueAt.get(queue)) ?? 0) > soon ? ready : 0;
   }

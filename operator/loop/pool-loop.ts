@@ -13,6 +13,22 @@ export interface Pass {
   seconds: number;
 }
 
+/** A pool's work as its user is told it, wherever the tasks are. Undefined when the broker cannot be read. */
+export function queueCounts(
+  { observation: { queue }, inWorkers, quarantined }: Sighting,
+  { running }: Decision,
+): Record<"ready" | "running" | "scheduled" | "quarantined", number> | undefined {
+  if (queue === undefined) return undefined;
+  const { reserved = 0, scheduled = 0 } = inWorkers ?? {};
+  const { notDue = 0 } = queue;
+  return {
+    ready: queue.ready - notDue + reserved,
+    running: Math.round(running),
+    scheduled: queue.scheduled + notDue + scheduled,
+    quarantined,
+  };
+}
+
 /** What one pass works with. It is asked for afresh each time, so any part may change between passes. */
 export interface Subject {
   policy: Policy;

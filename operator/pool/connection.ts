@@ -9,7 +9,7 @@ export type SecretData = Record<string, Buffer>;
 /** The Secrets of the pool's namespace, by name. */
 export type Secrets = (name: string) => SecretData | undefined;
 
-export const TLS_KEYS = ["ca.crt", "tls.crt", "tls.key"];
+const TLS_KEYS = ["ca.crt", "tls.crt", "tls.key"];
 
 /** What the pool says of a broker or a backend, with its Secrets read. `field` is "spec.broker", say. */
 export function connectionSettings(spec: ConnectionSpec, field: string, secrets: Secrets): ConnectionSettings {

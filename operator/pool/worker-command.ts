@@ -1,6 +1,8 @@
 import { toMilliseconds } from "../../celery/settings/duration.ts";
 import { DEFAULT_CONCURRENCY, type PoolSpec, type WorkerSpec } from "./spec.ts";
 
+const GRACE_MARGIN_SECONDS = 30;
+
 /** The arguments of `celery-pool` for one worker. `host` must be its pod's name, or its heartbeats do not count. */
 export function workerArguments(spec: PoolSpec, worker: WorkerSpec, host: string): string[] {
   return [
@@ -16,6 +18,11 @@ export function workerArguments(spec: PoolSpec, worker: WorkerSpec, host: string
   ];
 }
 
-export function shutdownSeconds(worker: WorkerSpec): number {
+/** The time between SIGTERM and SIGKILL, which lets a worker return what it could not finish. */
+export function graceSeconds(worker: WorkerSpec): number {
+  return shutdownSeconds(worker) + GRACE_MARGIN_SECONDS;
+}
+
+function shutdownSeconds(worker: WorkerSpec): number {
   return Math.ceil(toMilliseconds(worker.shutdownTimeout, "spec.worker.shutdownTimeout") / 1000);
 }

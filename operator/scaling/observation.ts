@@ -1,5 +1,10 @@
 import type { Heartbeat } from "../../celery/events/heartbeat.ts";
 
+/** A report older than this, five of Celery's beats, says nothing about the present. */
+export const REPORT_LIFE_MS = 10_000;
+/** How far ahead a scheduled task calls for a pod. */
+export const DUE_SOON_SECONDS = 10;
+
 /** All that the operator can see of one pool at one instant. */
 export interface Observation {
   /** The count that the fleet is set to now. */
@@ -17,7 +22,7 @@ export interface QueueReading {
   /** An estimate of the part of `ready` that a worker would only park, where the broker can tell. */
   notDue?: number | undefined;
   scheduled: number;
-  /** The part of `scheduled` that falls due within about ten seconds. */
+  /** The part of `scheduled` that falls due within `DUE_SOON_SECONDS`. */
   dueSoon: number;
   /** Messages under a live lease, whoever holds them. Undefined on RabbitMQ, and for workers that take no leases. */
   leased: number | undefined;

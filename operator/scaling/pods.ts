@@ -1,4 +1,4 @@
-import type { PodReading, PodReport } from "./observation.ts";
+import { type PodReading, type PodReport, REPORT_LIFE_MS } from "./observation.ts";
 
 /** What is remembered of one pod. */
 export interface PodTrack {
@@ -32,8 +32,8 @@ export interface PodChanges {
   startSeconds: number[];
 }
 
-/** A report older than this says nothing about the present. */
-const REPORT_LIFE_MS = 30_000;
+/** Two reports further apart than this do not tell how busy the pod was all the while. */
+const MAX_BRIDGED_MS = 30_000;
 /** More than any one worker can start or park. */
 const MAX_TASKS_PER_SECOND = 100_000;
 /** A report is timed as it arrives, so it may cover this much more than the time since the last. */
@@ -141,7 +141,7 @@ function believableGrowth(track: PodTrack, from: PodReport, next: PodReport, con
 function addChange(activity: Activity, track: PodTrack, last: PodReport, next: PodReport, options: TrackOptions): void {
   // Counts fall when a container restarts.
   const from = next.processed < last.processed ? blankReport(last.at) : last;
-  const seconds = Math.min(Math.max(0, next.at - from.at), REPORT_LIFE_MS) / 1000;
+  const seconds = Math.min(Math.max(0, next.at - from.at), MAX_BRIDGED_MS) / 1000;
   const slots = ({ active }: PodReport): number => Math.min(active, options.concurrency);
   const { started, finished, parked, busySeconds, possibleSeconds } = believableGrowth(
     track,

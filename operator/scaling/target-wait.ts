@@ -1,7 +1,7 @@
 import { arrivalRate } from "./arrivals.ts";
 import type { Load } from "./load.ts";
 import type { Memory } from "./memory.ts";
-import type { Observation } from "./observation.ts";
+import { DUE_SOON_SECONDS, type Observation } from "./observation.ts";
 import { blockedSeconds } from "./pods.ts";
 import { ASSUMED_TASK_SECONDS, meanTaskSeconds } from "./tasks.ts";
 import { counted, duration, figure, largest, type Wish } from "./wish.ts";
@@ -21,7 +21,6 @@ export interface Sizing {
 }
 
 const ASSUMED_POD_START_SECONDS = 5;
-const DUE_SOON_SECONDS = 10;
 const STALLED_AFTER_MS = 6000;
 /** A pod's worth of claims is presumed due, and one fewer for every this many that were parked. */
 const PARKED_PER_DOUBT = 10;

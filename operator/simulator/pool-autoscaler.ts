@@ -1,6 +1,6 @@
 import { type Decision, decide } from "../scaling/decide.ts";
 import { type Memory, restoreMemory } from "../scaling/memory.ts";
-import type { Observation, PodReading, PodReport } from "../scaling/observation.ts";
+import { DUE_SOON_SECONDS, type Observation, type PodReading, type PodReport } from "../scaling/observation.ts";
 import type { Policy } from "../scaling/policy.ts";
 import type { Cluster, Pod } from "./cluster.ts";
 import type { Autoscaler } from "./replay.ts";
@@ -15,7 +15,6 @@ export interface PoolAutoscaler extends Autoscaler {
 }
 
 const HEARTBEAT_SECONDS = 2;
-const DUE_SOON_SECONDS = 10;
 
 /** The operator's `decide`, shown the queue's counts and each pod's last heartbeat, and nothing else. */
 export function poolAutoscaler(policy: Policy, sight: Sight): PoolAutoscaler {
