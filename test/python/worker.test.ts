@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { describe, test } from "vitest";
@@ -96,4 +97,41 @@ test.concurrent("the replay guard says that it needs Redis", async ({ expect }) 
   const { code, stderr } = await spawnCelery(["worker", ...flags], { module, env }).finished();
   expect([code, stderr.includes("Traceback")], stderr).toEqual([2, false]);
   expect(stderr).toContain("The replay guard needs Redis");
+});
+
+test.concurrent("a worker that accepts pickle unpickles only what is signed", async ({ expect }) => {
+  const broker = await (brokers.at(-1) ?? first).isolated();
+  const run = senderOn(broker);
+  const trace = join(tempDir(), "unpickled");
+  // A stand-in for a peer, which answers the worker's hello in pickle.
+  await run(
+    `
+    import os
+    class Traced:
+        def __reduce__(self):
+            return os.mkdir, (trace,)
+    peer = app.control.mailbox.get_queue("peer@test")(channel)
+    peer.declare()
+    heard = []
+    listener = connection.Consumer([peer], callbacks=[lambda body, _: heard.append(body)], accept=["pickle", "json"], no_ack=True)
+    listener.consume()`,
+    { trace },
+  );
+  const answered = run(`
+    while not heard:
+        connection.drain_events(timeout=60)
+    listener.cancel()
+    app.control.mailbox._publish_reply({"peer@test": Traced()}, **heard[0]["reply_to"], ticket=heard[0]["ticket"], channel=channel, serializer="pickle")`);
+  const config = { accept_content: ["json", "pickle"], event_serializer: "pickle" };
+  const rig = await startRig("python", broker, { python: { pool: "solo", mingle: true, config } });
+  await answered;
+  const reply = await rig.run(`
+    with app.events.default_dispatcher(hostname="peer@test") as events:
+        events.serializer = "pickle"
+        events.send("worker-heartbeat", extra=Traced())
+    unsigned.control.mailbox.serializer = web.control.mailbox.serializer = "pickle"
+    unsigned.control.broadcast("ping", {"extra": Traced()})
+    command(web, worker, "stats")`);
+  expect(existsSync(trace)).toBe(false);
+  expect(reply.celery_pool.refused_commands).toEqual({ unsigned: 1 });
 });

@@ -18,7 +18,7 @@ from .producer.batching import batching
 from .producer.outgoing import Outgoing
 from .profile import Profile, Rules, attach, profile_of
 from .worker import commands as received_commands
-from .worker import execution, intake
+from .worker import execution, intake, unpickling
 
 KeySource = Union[str, "os.PathLike[str]"]
 KeySources = Union[KeySource, Sequence[KeySource]]
@@ -130,5 +130,5 @@ def _apply(app: Any, profile: Profile) -> None:
 
 @lru_cache(maxsize=None)
 def _install_hooks() -> None:
-    for part in (tasks, sent_commands, intake, execution, received_commands):
+    for part in (tasks, sent_commands, intake, execution, received_commands, unpickling):
         part.install()

@@ -15,7 +15,9 @@ from ..patching import wrap_method
 from ..profile import Profile, profile_of
 from ..signature.limits import require
 from ..signature.message import Message
+from ..signature.verifier import Verified
 from .report import report_of
+from .unpickling import guard_mailbox
 
 LIFE_SECONDS = 60
 
@@ -61,6 +63,15 @@ class CommandGate:
         self._used: dict[str, float] = {}
         self._dispatch, node.handle_message = node.handle_message, self._receive
         self._handle, node.handle = node.handle, self._answer
+        guard_mailbox(node, consumer.app, self._is_signed)
+
+    def _is_signed(self, message: Any) -> bool:
+        try:
+            self._verify(message)
+        except Refusal as refusal:
+            self._report.refused("command", self._node.hostname, refusal, True)
+            return False
+        return True
 
     def _receive(self, body: Any, message: Any) -> Any:
         try:
@@ -93,14 +104,17 @@ class CommandGate:
             return bool(match(self._node.hostname, body["pattern"], body["matcher"]))
         return True
 
-    def _check(self, method: str, message: Any) -> None:
+    def _verify(self, message: Any) -> Verified:
         try:
             sent = Message.received(message)
         except (ValueError, LookupError, TypeError):
             raise Refusal("undecodable", "Its body is not in the encoding that it names") from None
         # Kombu has inflated it already.
         sent.headers.pop("compression", None)
-        verified = self._profile.verifier().verify(sent, "command")
+        return self._profile.verifier().verify(sent, "command")
+
+    def _check(self, method: str, message: Any) -> None:
+        verified = self._verify(message)
         require(verified.key, "commands", "revoke" if method == "hello" else method)
         now, signed_at = time.time(), verified.signed_at or 0
         if abs(now - signed_at) > LIFE_SECONDS:
