@@ -71,6 +71,10 @@ describe.each(brokers)("on $name", (broker) => {
   test.concurrent("what Kombu cannot read or write back is set aside, and the worker goes on", async ({ expect }) => {
     const rig = await startRig("python", broker, { python: { pool: "solo" } });
     const junk = ["not json", "[]", '{"properties": {"delivery_tag": []}}', '{"__type__": "x", "__value__": 1}'];
+    const properties = { delivery_tag: "tag", delivery_info: { exchange: "", routing_key: rig.queue } };
+    for (const name of ["content-type", "content-encoding"]) {
+      junk.push(JSON.stringify({ body: "", [name]: ["text"], properties }));
+    }
     if (broker.name === "redis") {
       const redis = new Redis(broker.url);
       cleanUp(() => redis.disconnect());
@@ -83,6 +87,15 @@ describe.each(brokers)("on $name", (broker) => {
     expect(await rig.run("result(web.send_task('tasks.add', (1, 2), queue=queue))")).toBe(3);
     const kept = (await rig.quarantined()).map(({ bytes }) => String(bytes));
     expect(kept).toEqual(broker.name === "redis" ? junk : ["junk", "junk"]);
+
+    const unreadable = await rig.run(`
+      message = capture(web, "tasks.add", 1, 2)
+      message["headers"]["cost"] = {"__type__": "decimal", "__value__": "much"}
+      message = resigned(web, message)
+      message["headers"]["cost"] = "much"
+      put(queue, message)
+      message["headers"]["id"]`);
+    expect(await rig.reasonFor(unreadable)).toBe("undecodable");
 
     await rig.run("channel.queue_delete(f'{queue}.quarantine')");
     const id = await rig.run("unsigned.send_task('tasks.add', (1, 2), queue=queue).id");

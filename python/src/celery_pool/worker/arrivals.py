@@ -103,7 +103,8 @@ class _Lists:
             route = message.delivery_info
             # Kombu takes it for granted that these are text.
             names = (route["exchange"] or "", route["routing_key"] or "", route.get("consumer_tag", ""))
-            "".join((message.delivery_tag, *names)).encode()
+            content = (message.content_type or "", message.content_encoding or "")
+            "".join((message.delivery_tag, *names, *content)).encode()
         except Exception:
             return None
         message.headers = dict(headers)

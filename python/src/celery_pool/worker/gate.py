@@ -25,6 +25,10 @@ logger = logging.getLogger("celery_pool")
 _BODY_ONLY = {hades.BINARY: Provenance.HADES, hades.ARMORED: Provenance.HADES_ARMORED}
 
 
+class GuardUnavailable(Exception):
+    """The replay guard's Redis cannot be asked, which says nothing about the message."""
+
+
 @dataclass
 class Pass:
     message: Message
@@ -39,8 +43,17 @@ class Gate:
         self._store = store
         self._accept = prepare_accept_content(app.conf.accept_content)
 
-    def check(self, sent: Message, queue: str) -> Pass:
-        """Raises a Refusal, or Redis's error when the replay guard cannot be asked."""
+    def check(self, message: Any, queue: str) -> Pass:
+        """Takes a Kombu message. Raises a Refusal, or GuardUnavailable."""
+        try:
+            return self._check(Message.received(message), queue)
+        except (Refusal, GuardUnavailable):
+            raise
+        except Exception as error:
+            # It would fail in the same way each time it came back.
+            raise Refusal("undecodable", f"Reading it raised {type(error).__name__}") from None
+
+    def _check(self, sent: Message, queue: str) -> Pass:
         verifier = self._profile.verifier()
         if sent.content_type in _BODY_ONLY and sent.content_type not in self._accept:
             raise Refusal("content_disallowed", "It is in a hades format; add that to accept_content to allow it")
@@ -86,7 +99,14 @@ class Gate:
         if not rules.replay_guard or not self._store:
             return None
         key = self._store.completion_key(verified.unique_id)
-        if self._store.client.exists(key):
+        # A worker on RabbitMQ alone need not have this package.
+        from redis import RedisError
+
+        try:
+            completed = self._store.client.exists(key)
+        except (RedisError, OSError) as error:
+            raise GuardUnavailable(repr(error)) from error
+        if completed:
             raise Refusal("replayed", "It has completed already")
         return key, int(seconds_left)
 

@@ -16,11 +16,10 @@ from ..errors import ConfigError, Refusal
 from ..patching import wrap_method
 from ..profile import Profile, profile_of
 from ..provenance import Provenance
-from ..signature.message import Message
 from ..store import backend_store, broker_store
 from .arrivals import Arrival, intercept
 from .execution import TracedProperties
-from .gate import Gate, Pass
+from .gate import Gate, GuardUnavailable, Pass
 from .quarantine import open_quarantine
 from .report import report_of
 from .routes import way_back
@@ -87,7 +86,7 @@ class Intake:
         try:
             if message is None:
                 raise Refusal("undecodable", "It is not a Kombu envelope")
-            passed = self._gate.check(Message.received(message), arrival.queue.name)
+            passed = self._gate.check(message, arrival.queue.name)
         except Refusal as refusal:
             set_aside = self._mode == "enforce" or message is None
             if set_aside or self._mode == "audit":
@@ -95,7 +94,7 @@ class Intake:
             if set_aside:
                 return self._set_aside(arrival, refusal)
             self._admit_unverified(message)
-        except Exception as error:
+        except GuardUnavailable as error:
             return self._put_back(message, "check a task", error)
         else:
             self._admit(arrival, passed)
