@@ -1,3 +1,4 @@
+import base64
 import json
 import subprocess
 
@@ -43,6 +44,20 @@ def test_a_wrong_key_is_named_and_never_quoted(save, kind, text):
         read_signing_key(path) if kind == "private" else read_trusted_keys([path])
     assert path in str(error.value)
     assert not any(line[:16] in str(error.value) for line in text.split() if len(line) > 40)
+
+
+@pytest.mark.parametrize("read", [read_signing_key, lambda source: read_trusted_keys([source])])
+def test_a_key_that_is_taken_for_a_path_is_never_quoted(read):
+    seed = bytes.fromhex(KEY["seed"])
+    text = base64.b64encode(seed).decode()
+    mangled = [f'"{text}"', f"b'{text}'", text.rstrip("="), f"{text[:22]}\n{text[22:]}", f"{text}.pub", f"{text}.key"]
+    for source in (*mangled, f"'{seed.hex()}'", repr(seed)):
+        with pytest.raises(ConfigError) as error:
+            read(source)
+        assert source[4:16] not in str(error.value)
+    path = "/var/run/secrets/celery-pool/signing-keys/missing"
+    with pytest.raises(ConfigError, match=path):
+        read(path)
 
 
 def test_openssl_keys_are_read_from_one_folder(tmp_path):

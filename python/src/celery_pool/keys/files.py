@@ -1,6 +1,8 @@
 from __future__ import annotations
 
 import logging
+import os
+import re
 import time
 from pathlib import Path
 from typing import Callable, Generic, TypeVar
@@ -20,6 +22,18 @@ _CAUSES = {
     IsADirectoryError: "it is a folder; name a file",
     PermissionError: "permission denied; make it readable by this user",
 }
+# Hex, the escapes of Python's bytes, and base64. Keys have both cases, which tells them from most paths.
+_HEX_RUN = re.compile(r"[0-9a-fA-F]{40}|(\\x[0-9a-f]{2}.*){4}")
+_BASE64_RUN = re.compile(r"[\w+/-]{40,}", re.ASCII)
+
+
+def shown(path: Path) -> str:
+    """A path for an error. One that leads nowhere may be a key's own text, in a form that was not recognised."""
+    text = "".join(str(path).split())
+    mixed = any(run not in (run.lower(), run.upper()) for run in _BASE64_RUN.findall(text))
+    if (mixed or _HEX_RUN.search(text)) and not os.path.lexists(path):
+        return "(not shown, as it may be a key; give a key's text with its padding and no quotes)"
+    return str(path)
 
 
 def read_text(path: Path, what: str) -> str:
@@ -50,7 +64,7 @@ def list_files(folder: Path, what: str) -> list[Path]:
 
 
 def _unreadable(path: Path, what: str, error: OSError) -> ConfigError:
-    return ConfigError(f"Cannot read {what} {path}: {_CAUSES.get(type(error), error.strerror)}")
+    return ConfigError(f"Cannot read {what} {shown(path)}: {_CAUSES.get(type(error), error.strerror)}")
 
 
 class Reloading(Generic[T]):

@@ -13,7 +13,7 @@ from nacl.bindings import crypto_core_ed25519_is_valid_point
 from nacl.signing import SigningKey
 
 from ..errors import ConfigError
-from .files import list_files, read_text
+from .files import list_files, read_text, shown
 
 _PEM = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----([^-]*)-----END \1-----")
 _PUBLIC_DER = re.compile(rb"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00(.{32})", re.DOTALL)
@@ -38,7 +38,7 @@ def read_signing_key(source: str) -> SigningKey:
         return parse_signing_key(source, "The signing key")
     path = Path(source)
     if path.suffix == ".pub":
-        raise _public_as_private(f"The signing key {path}")
+        raise _public_as_private(f"The signing key {shown(path)}")
     if os.path.isdir(path):
         files = [file for file in list_files(path, "the signing key") if file.suffix != ".pub"]
         found = [file for file in files if file.suffix == ".key"] or files

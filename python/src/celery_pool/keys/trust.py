@@ -13,7 +13,7 @@ from typing import Literal, Sequence
 from celery.utils.time import maybe_iso8601
 
 from ..errors import ConfigError
-from .files import list_files, read_text
+from .files import list_files, read_text, shown
 from .parsing import is_key_text, key_id, parse_public_keys, private_as_public
 
 Scope = Literal["tasks", "queues", "commands"]
@@ -82,7 +82,7 @@ def _read_source(source: str) -> list[TrustedKey]:
         return [TrustedKey(key, key_id(key)) for key in parse_public_keys(source, "The trusted key")]
     path = Path(source)
     if path.suffix == ".key":
-        raise private_as_public(f"The trusted key {path}")
+        raise private_as_public(f"The trusted key {shown(path)}")
     if not os.path.isdir(path):
         return _read_file(path)
     files = [file for file in list_files(path, "the trusted keys") if file.suffix != ".key"]
