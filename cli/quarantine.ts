@@ -59,6 +59,7 @@ export async function list(flags: QuarantineFlags): Promise<void> {
 }
 
 export async function show(id: string, flags: QuarantineFlags): Promise<void> {
+  refuseEmpty([id]);
   let found: QuarantinedMessage | undefined;
   await visit(flags, (entry) => {
     if (entry.id === id || summary(entry).taskId === id) found ??= entry;
@@ -86,10 +87,11 @@ export async function change(verdict: "requeue" | "purge", ids: string[], flags:
   if (ids.length === 0 && !flags.all && !flags.reason) {
     throw new ConfigError(`Say which messages to ${verdict}: give their ids, --reason or --all`);
   }
+  refuseEmpty(ids);
   const [wanted, missing] = [new Set(ids), new Set(ids)];
   let count = 0;
   await visit(flags, (entry) => {
-    const names = [entry.id, summary(entry).taskId ?? ""].filter((name) => wanted.has(name));
+    const names = [entry.id, summary(entry).taskId ?? []].flat().filter((name) => wanted.has(name));
     if (wanted.size > 0 && names.length === 0) return "keep";
     for (const name of names) missing.delete(name);
     count++;
@@ -98,6 +100,11 @@ export async function change(verdict: "requeue" | "purge", ids: string[], flags:
   if (flags.json) printJson({ [`${verdict}d`]: count });
   else console.log(`${count} ${count === 1 ? "message" : "messages"} ${verdict}d.`);
   if (missing.size > 0) throw notFound([...missing]);
+}
+
+/** An empty id is what an unset shell variable leaves. */
+function refuseEmpty(ids: string[]): void {
+  if (ids.includes("")) throw new ConfigError("An id is empty; give one that `quarantine list` shows");
 }
 
 function notFound(ids: string[]): CeleryError {

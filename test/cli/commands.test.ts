@@ -33,6 +33,8 @@ test.each([
   [["call", "add", "--brokr=redis://:hunter2@127.0.0.1"], /unknown option/],
   [["call", "add", "-b", "redis://:hunter2#x@127.0.0.1:port"], /broker/],
   [["quarantine", "purge"], /give their ids, --reason or --all/],
+  [["quarantine", "purge", ""], /An id is empty/],
+  [["quarantine", "show", ""], /An id is empty/],
 ])("%j is wrong usage", async (args, message) => {
   const { code, stderr } = await runCli(args);
   expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
