@@ -1,4 +1,5 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { ConfigError } from "../celery/errors.ts";
 
 /** The flags that say where the broker and the backend are. Each overrides its variable. */
 export interface ConnectionFlags {
@@ -23,6 +24,24 @@ export function wholeNumber(least: number, most: number): (text: string) => numb
     if (/^\d+$/.test(text.trim()) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
   };
+}
+
+const port = wholeNumber(0, 65_535);
+
+export function metricsPortOption(): Option {
+  const help = "serve /metrics, /healthz and /readyz (default: CELERY_POOL_METRICS_PORT)";
+  return new Option("--metrics-port <port>", help).argParser(port);
+}
+
+export function metricsPortFromEnvironment(): number | undefined {
+  const text = process.env.CELERY_POOL_METRICS_PORT?.trim();
+  // Kubernetes sets the same name to an address when there is a Service called celery-pool-metrics.
+  if (!text || text.startsWith("tcp://")) return undefined;
+  try {
+    return port(text);
+  } catch {
+    throw new ConfigError("CELERY_POOL_METRICS_PORT must be a whole number from 0 to 65535");
+  }
 }
 
 /** For a flag that takes names joined by commas, and may be given again. */

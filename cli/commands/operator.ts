@@ -1,8 +1,8 @@
 import { once } from "node:events";
 import { setFlagsFromString } from "node:v8";
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
 import { ConfigError } from "../../celery/errors.ts";
-import { nameList, wholeNumber } from "../flags.ts";
+import { metricsPortFromEnvironment, metricsPortOption, nameList } from "../flags.ts";
 
 interface Flags {
   namespace?: string[];
@@ -30,11 +30,7 @@ export function register(program: Command): void {
     .command("operator")
     .description("Run the controller that sizes each CeleryWorkerPool to its queues")
     .option("--namespace <names>", "watch only these namespaces (default: all)", nameList)
-    .addOption(
-      new Option("--metrics-port <port>", "serve /metrics, /healthz and /readyz here")
-        .env("CELERY_POOL_METRICS_PORT")
-        .argParser(wholeNumber(0, 65_535)),
-    )
+    .addOption(metricsPortOption())
     .option("--leader-elect", "let only one of several replicas act")
     .option("--lease-name <name>", "the Lease that the replicas campaign for", "celery-pool-operator")
     .option("--allow-network <cidrs>", "connect only to brokers in these networks", nameList)
@@ -48,7 +44,7 @@ async function run(flags: Flags): Promise<void> {
   requireNode(process.versions.node);
   const {
     namespace: namespaces = [],
-    metricsPort,
+    metricsPort = metricsPortFromEnvironment(),
     leaseName,
     allowNetwork: allow = [],
     denyNetwork: deny = [],

@@ -6,7 +6,15 @@ import { parseLogLevel } from "../../celery/log.ts";
 import { toMilliseconds } from "../../celery/settings/duration.ts";
 import { findModule } from "../../worker/execute/find-module.ts";
 import { MAX_CONCURRENCY, type WorkerSettings } from "../../worker/settings.ts";
-import { type ConnectionFlags, example, nameList, wholeNumber, withBrokerAndBackend } from "../flags.ts";
+import {
+  type ConnectionFlags,
+  example,
+  metricsPortFromEnvironment,
+  metricsPortOption,
+  nameList,
+  wholeNumber,
+  withBrokerAndBackend,
+} from "../flags.ts";
 
 interface Flags extends ConnectionFlags {
   queues?: string[];
@@ -26,7 +34,6 @@ interface Flags extends ConnectionFlags {
 }
 
 const ASYNC_CONCURRENCY = 16;
-const port = wholeNumber(0, 65_535);
 
 export function register(program: Command): void {
   withBrokerAndBackend(program.command("worker"))
@@ -42,7 +49,7 @@ export function register(program: Command): void {
     .option("-E, --task-events", "send task events, for Flower and other monitors")
     .option("-l, --loglevel <level>", "debug, info, warning, error or critical", "info")
     .addOption(new Option("-P, --pool <kind>", "where tasks run").choices(["async", "processes"]).default("async"))
-    .option("--metrics-port <port>", "serve /metrics, /healthz and /readyz (default: CELERY_POOL_METRICS_PORT)", port)
+    .addOption(metricsPortOption())
     .option("--shutdown-timeout <duration>", "how long running tasks may take after SIGTERM", "1h")
     .option("--max-deaths <n>", "quarantine a task that has killed its process this often", wholeNumber(1, 100), 3)
     .option("--max-tasks-per-child <n>", "replace a child process after this many tasks", wholeNumber(1, 1e9))
@@ -78,7 +85,7 @@ function settingsOf(module: string, flags: Flags): WorkerSettings {
     pool,
     logLevel: parseLogLevel(flags.loglevel),
     taskEvents: flags.taskEvents ?? false,
-    metricsPort: flags.metricsPort ?? portFromEnvironment(),
+    metricsPort: flags.metricsPort ?? metricsPortFromEnvironment(),
     shutdownTimeoutMs: toMilliseconds(flags.shutdownTimeout, "--shutdown-timeout"),
     maxDeaths: flags.maxDeaths,
     maxTasksPerChild,
@@ -95,17 +102,6 @@ function nodeName(pattern: string): string {
   const node = `${name || "celery"}@${host || hostname()}`;
   if (Buffer.byteLength(node) > 200) throw new ConfigError("The node name is over the limit of 200 bytes; shorten -n");
   return node;
-}
-
-function portFromEnvironment(): number | undefined {
-  const text = process.env.CELERY_POOL_METRICS_PORT?.trim();
-  // Kubernetes sets the same name to an address when there is a Service called celery-pool-metrics.
-  if (!text || text.startsWith("tcp://")) return undefined;
-  try {
-    return port(text);
-  } catch {
-    throw new ConfigError("CELERY_POOL_METRICS_PORT must be a whole number from 0 to 65535");
-  }
 }
 
 /** A bare number is in kilobytes, as in Celery. */

@@ -41,6 +41,15 @@ test.each([
   expect(stderr).not.toMatch(/hunter2|\n\s+at /);
 });
 
+test.each([
+  ["tcp://127.0.0.1:9464", /set KUBECONFIG/],
+  ["", /set KUBECONFIG/],
+  ["http", /CELERY_POOL_METRICS_PORT must be a whole number/],
+])("the operator reads CELERY_POOL_METRICS_PORT=%j as the worker does", async (port, message) => {
+  const { stderr } = await runCli(["operator"], { CELERY_POOL_METRICS_PORT: port, KUBECONFIG: "", HOME: tempDir() });
+  expect(stderr).toMatch(message);
+});
+
 test("keygen writes a private key for its owner alone, and never overwrites", async () => {
   const out = join(tempDir(), "keys");
   const { privatePath } = JSON.parse((await runCli(["keygen", "web", "--out", out, "--json"])).stdout);
