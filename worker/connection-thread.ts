@@ -56,5 +56,9 @@ async function run({ app, profiles, overridden }: Extract<ToThread, { type: "sta
 parentPort?.on("message", (message: ToThread) => {
   if (message.type === "start") void run(message).then((end) => parentPort?.postMessage(end));
   else if (lifecycle) lifecycle.stop(message.signal);
-  else early.push(message.signal);
+  else {
+    early.push(message.signal);
+    // Nothing is held yet, and the start may be waiting for a child whose hook hangs.
+    parentPort?.postMessage({ type: "stopped" } satisfies FromThread);
+  }
 });

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { Celery } from "../../celery/index.ts";
 import { ROOT } from "../../scripts/setup/paths.ts";
 import { cleanUp } from "../support/cleanup.ts";
-import { runCli, startWorker } from "../support/cli.ts";
+import { CliProcess, runCli, startWorker } from "../support/cli.ts";
 import { tempDir, uniqueName } from "../support/scratch.ts";
 import { newRedisUrl } from "../support/shared-services.ts";
 
@@ -86,6 +86,16 @@ test("a flag beats the environment, which beats the code, and no URL is logged w
     ["backend", "the environment"],
   ]);
   expect(worker.output).not.toContain("hunter2");
+});
+
+test.each(["async", "processes"])("SIGTERM stops the %s pool while a start-up hook hangs", async (pool) => {
+  const hook = "() => new Promise(() => { console.log('hanging'); setInterval(() => {}, 1000); })";
+  const cwd = tempDir({ "tasks.mjs": `${answering("1")} app.onStartup(${hook});` });
+  const worker = new CliProcess(["worker", "tasks.mjs", "--pool", pool], env, { cwd });
+  await worker.waitForOutput("hanging");
+  worker.signal("SIGTERM");
+  // A child shares its output, so this waits for that too.
+  expect((await worker.finished()).code).toBe(0);
 });
 
 test("--watch reloads on a change, outlives a broken save, and stops cleanly", async () => {
