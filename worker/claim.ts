@@ -19,7 +19,7 @@ export type Fate =
   | { kind: "timeout"; seconds: number }
   | { kind: "poison"; detail: string }
   /** A redelivery of a task that had succeeded, with its stored result if there is one. */
-  | { kind: "done"; result: Wire | undefined };
+  | { kind: "done"; result: Wire | undefined; stepsOwed?: boolean };
 
 /** A task that this worker holds, verified and decoded. */
 export class Claim {

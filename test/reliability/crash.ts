@@ -1,4 +1,6 @@
+import { randomUUID } from "node:crypto";
 import { expect } from "vitest";
+import { text, to } from "../brokers/fixtures.ts";
 import { rawClient } from "../brokers/redis/servers.ts";
 import type { TestBroker } from "../support/brokers.ts";
 import { runCli } from "../support/cli.ts";
@@ -31,6 +33,25 @@ export function crashes(servers: TestBroker) {
       expect([once, stored].map((task) => rig.journal("start", task).length)).toEqual([1, 1]);
     },
   );
+
+  scenario(servers, "a redelivered success sends its next step only if that is not on record", async (rig) => {
+    const redeliver = async (sent: boolean) => {
+      const [id, next] = [randomUUID(), randomUUID()];
+      const success = { task_id: id, status: "SUCCESS", result: 1, children: sent ? [[[next, null], null]] : [] };
+      await rawClient(servers.backendUrl).set(`celery-task-meta-${id}`, JSON.stringify(success));
+      const chain = [{ task: "mark", args: [], kwargs: {}, options: { task_id: next, queue: rig.queue } }];
+      const content = { body: Buffer.from(JSON.stringify([[], {}, { chain }])), contentType: "application/json" };
+      const headers = { task: "mark", id, redelivered: true };
+      await rig.broker.publish(text("", { ...content, headers }), to(rig.queue));
+      return { id: next };
+    };
+    const [, owed] = [await redeliver(true), await redeliver(false)];
+    const worker = await rig.worker();
+    await rig.started(owed);
+    await worker.stop();
+    await rig.expectLoad({ ready: 0 });
+    expect(rig.journal("start")).toMatchObject([owed]);
+  });
 
   scenario(servers, "a task that blocks, runs, drains or waits for longer than a lease runs once", async (rig) => {
     const tasks = [];

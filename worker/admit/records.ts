@@ -48,7 +48,7 @@ async function storedSuccess({ request, seal }: Claim, backend: ResultBackend | 
     // A success lists the next steps that went out before it was stored. If it lists none they are still to send, and
     // a value from the backend is never signed as their argument: the task runs again instead.
     const stepsOwed = request.chain.length + request.callbacks.length > 0 && !meta.children?.length;
-    return stepsOwed && seal !== "none" ? undefined : { kind: "done", result: meta.result };
+    return stepsOwed && seal !== "none" ? undefined : { kind: "done", result: meta.result, stepsOwed };
   } catch (error) {
     if (error instanceof ConnectionError) throw error;
     // What cannot be read is no proof of success.

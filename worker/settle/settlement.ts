@@ -95,7 +95,7 @@ export class Settlement {
       case "poison":
         return this.#fail(failure("WorkerLostError", [fate.detail]), false, new Refusal("poison", fate.detail));
       case "done":
-        return this.#finishAgain(fate.result);
+        return this.#finishAgain(fate);
       case "refuse":
         return this.#quarantine(fate.refusal);
       case "park":
@@ -164,10 +164,9 @@ export class Settlement {
     return this.#carryOut({ kind: "poison", detail: `It killed its process ${deaths} times, the last with ${how}` });
   }
 
-  async #finishAgain(result: Wire | undefined): Promise<void> {
-    const { request, seal } = this.#claim;
-    const resend = seal === "none" && request.chain.length + request.callbacks.length > 0;
-    if (result !== undefined && resend) await this.#step((step) => sendNextSteps(step, result));
+  async #finishAgain({ result, stepsOwed }: Extract<Fate, { kind: "done" }>): Promise<void> {
+    const { request } = this.#claim;
+    if (result !== undefined && stepsOwed) await this.#step((step) => sendNextSteps(step, result));
     if (result !== undefined && request.chord) await this.#step((step) => reportChordPart(step, "SUCCESS", result));
     this.#parts.reporter.ended(this.#claim, "duplicate");
     return this.#finish();
