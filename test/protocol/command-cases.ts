@@ -83,6 +83,8 @@ ${call}`;
     expect(await failureOf(running)).toMatchObject({ message: "terminated" });
     expect(await failureOf(await it.python.run(stamped("7", 0)))).toMatchObject({ message: "revoked" });
     expect(await failureOf(await it.python.run(stamped("8", 0)))).toBe(0);
+    const odd = 'app.signature("tasks.sleep", [0]).set(batch=[{"toString": 1}], stamped_headers=["batch"])';
+    expect(await failureOf(await it.python.run(`${odd}.apply_async().id`))).toBe(0);
   });
 
   test("sets and lifts a rate limit", async () => {

@@ -1,4 +1,4 @@
-import { asObject, asText, type Wire } from "../../celery/serialization/wire.ts";
+import { asObject, ExactNumber, type Wire } from "../../celery/serialization/wire.ts";
 import type { Claim } from "../claim.ts";
 
 // Celery's own limits.
@@ -28,11 +28,15 @@ export class Revoked {
     return Object.entries(asObject(request.headers.stamps) ?? {}).some(([header, values]) =>
       ([] as (Wire | undefined)[])
         .concat(values)
-        .some(
-          (value) => (this.#stamps.get(JSON.stringify([header, asText(value) ?? String(value)])) ?? 0) > Date.now(),
-        ),
+        .some((value) => (this.#stamps.get(JSON.stringify([header, stampText(value)])) ?? 0) > Date.now()),
     );
   }
+}
+
+/** Undefined for a list or an object, which no command can name, and on which `String` may throw. */
+function stampText(value: Wire | undefined): string | undefined {
+  if (value instanceof ExactNumber) return value.text;
+  return typeof value === "object" && value !== null ? undefined : String(value);
 }
 
 function remember(entries: Map<string, number>, key: string): void {
