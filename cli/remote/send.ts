@@ -9,6 +9,10 @@ import { plain, printJson } from "../output.ts";
 import type { RemoteCommand } from "./commands.ts";
 import type { RemoteFlags } from "./flags.ts";
 
+const STORED = "The revocation is stored for later ones.";
+const STORED_UNSIGNED =
+  "The revocation is stored unsigned, so workers that enforce signatures will ignore it; for those, set CELERY_POOL_SIGNING_KEY.";
+
 export function requestOptions({ destination, timeout }: RemoteFlags): RequestOptions {
   return { destination, timeoutMs: toMilliseconds(timeout, "--timeout") };
 }
@@ -16,10 +20,11 @@ export function requestOptions({ destination, timeout }: RemoteFlags): RequestOp
 /** Prints each reply. It fails if a worker refuses, if a named one is silent, or if nobody answers. */
 export async function sendCommand({ method, args }: RemoteCommand, flags: RemoteFlags): Promise<void> {
   const options = requestOptions(flags);
-  const { replies, stored } = await withClient(flags, async ({ connections }) => {
+  const { replies, stored, signed } = await withClient(flags, async ({ connections }) => {
     const ids = asList(args.task_id)?.map(String);
     const stored = ids !== undefined && (await storeRevocations(connections, ids));
-    return { stored, replies: await connections.mailbox.request(method, args, options) };
+    const signed = connections.commandSigner !== undefined;
+    return { stored, signed, replies: await connections.mailbox.request(method, args, options) };
   });
   const sorted = [...replies].sort(([a], [b]) => a.localeCompare(b));
   if (flags.json) printJson(Object.fromEntries(sorted));
@@ -29,8 +34,7 @@ export async function sendCommand({ method, args }: RemoteCommand, flags: Remote
   // A worker answers `shutdown` only to refuse it.
   if (method === "shutdown")
     return console.error("Sent. Workers do not confirm a shutdown; `status` shows who is left.");
-  if (stored && replies.size === 0)
-    return console.error("No worker answered. The revocation is stored for later ones.");
+  if (stored && replies.size === 0) return console.error(`No worker answered. ${signed ? STORED : STORED_UNSIGNED}`);
   demandReplies(replies, flags);
 }
 

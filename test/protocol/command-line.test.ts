@@ -31,3 +31,8 @@ test("status fails when no worker answers, and still prints JSON", async () => {
   const status = await runCli(["status", "--json", "-t", "10ms", "-b", await newRedisUrl()]);
   expect(status).toMatchObject({ code: 1, stdout: "{}\n", stderr: expect.stringContaining("No worker answered") });
 });
+
+test("revoke without a key says that enforcing workers will ignore it", async () => {
+  const revoke = await runCli(["control", "revoke", "some-id", "-t", "10ms", "-b", await newRedisUrl()]);
+  expect(revoke).toMatchObject({ code: 0, stderr: expect.stringMatching(/unsigned.*CELERY_POOL_SIGNING_KEY/) });
+});
