@@ -33,6 +33,8 @@ export class Claim {
   runMs = 0;
   /** True once it has been acknowledged ahead of its start. */
   acked = false;
+  /** That acknowledgement, from when it is sent. */
+  acking: Promise<void> | undefined;
   /** States on their way to the backend, which the final one must not overtake. */
   writes: Promise<unknown> | undefined;
 

@@ -35,6 +35,18 @@ export function stopping(servers: TestBroker) {
     expect(rig.journal("start")).toMatchObject(Array(3).fill({ retries: 0, redelivered: false }));
   });
 
+  scenario(servers, "a task that was acknowledged early fails where another would be requeued", async (rig) => {
+    const worker = await rig.worker(["--shutdown-timeout", "100ms"]);
+    const [rejected, aborted] = [await rig.send("reject.once"), await rig.send("wait.once", ["go"])];
+    await rig.started(aborted);
+    await worker.waitForLog((line) => line.id === rejected.id);
+    expect(await worker.stop()).toMatchObject({ code: 0 });
+    expect([await rejected.state(), await aborted.state()]).toEqual(["FAILURE", "FAILURE"]);
+    await expect(resultOf(rejected)).rejects.toMatchObject({ type: "Reject" });
+    await expect(resultOf(aborted)).rejects.toMatchObject({ type: "WorkerLostError" });
+    await rig.expectLoad({ ready: 0, scheduled: 0, quarantined: 0 });
+  });
+
   scenario(servers, "a switch from quick tasks to long ones leaves nothing hoarded", async (rig) => {
     await Promise.all(Array.from({ length: 1500 }, () => rig.send("quick", [], { ignoreResult: true })));
     const long = await Promise.all(Array.from({ length: 30 }, () => rig.send("block", ["go"])));

@@ -3,7 +3,7 @@
 import { appendFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Celery, currentTask } from "celery-pool";
+import { Celery, currentTask, Reject } from "celery-pool";
 
 export const app = new Celery();
 const folder = String(process.env.JOURNAL_FOLDER);
@@ -42,6 +42,9 @@ app.task("quick", () => null);
 app.task("wait", wait);
 app.task("block", block);
 app.task("wait.once", { acksLate: false }, wait);
+app.task("reject.once", { acksLate: false }, () => {
+  throw new Reject("not now", { requeue: true });
+});
 app.task("wait.long", { timeLimit: "2h" }, wait);
 app.task("rare", { rateLimit: "1/h" }, mark);
 app.task("paced", { rateLimit: "4/s" }, mark);

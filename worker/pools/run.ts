@@ -50,9 +50,9 @@ export class Run implements Job {
 
   onStart(): Promise<void> | undefined {
     this.#observer.onStart(this.claim);
-    if (this.order.start === "ask") return this.#ackFirst();
-    this.#startLimit();
-    return undefined;
+    if (this.order.start === "ask") this.claim.acking = this.#ackFirst();
+    else this.#startLimit();
+    return this.claim.acking;
   }
 
   onState(state: string, meta: string): Promise<void> {

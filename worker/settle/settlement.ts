@@ -34,8 +34,8 @@ export interface SettlementParts {
 const REQUEUE_MS = 1000;
 
 /**
- * Carries out one claim's fate. The order is always: publish what follows, store the result, report to the chord, and
- * acknowledge last. A crash anywhere above repeats work, whereas an earlier acknowledgement would drop the rest.
+ * Carries out one claim's fate. A success publishes what follows, stores the result and reports to the chord; any other
+ * state is stored first. The acknowledgement is last, so that a crash repeats work and drops none.
  */
 export class Settlement {
   readonly #parts: SettlementParts;
@@ -80,10 +80,13 @@ export class Settlement {
       case "ignore":
         reporter.ended(this.#claim, "ignored");
         return this.#finish();
-      case "reject":
-        reporter.rejected(this.#claim, fate.requeue);
-        if (fate.requeue) return delivery.park(Date.now() + REQUEUE_MS);
+      case "reject": {
+        // Once it is acknowledged, there is no message to requeue.
+        const requeue = fate.requeue && !this.#claim.acked;
+        reporter.rejected(this.#claim, requeue);
+        if (requeue) return delivery.park(Date.now() + REQUEUE_MS);
         return this.#fail(failure("Reject", [fate.reason]), true, new Refusal("rejected", fate.reason));
+      }
       case "revoked":
         return this.#revoke(fate.why);
       case "unknown": {
@@ -102,8 +105,14 @@ export class Settlement {
         reporter.parked(this.#claim);
         return delivery.park(fate.dueAt);
       case "return":
-        return delivery.release();
+        return this.#giveBack();
     }
+  }
+
+  async #giveBack(): Promise<void> {
+    if (this.#claim.acking) await this.#claim.acking;
+    if (!this.#claim.acked) return this.#claim.delivery.release();
+    return this.#fail(failure("WorkerLostError", ["Its worker shut down before it had finished"]));
   }
 
   async #succeed(result: Wire): Promise<void> {
