@@ -1,7 +1,7 @@
 import type { Delivery } from "../celery/brokers/broker.ts";
 import type { Refusal } from "../celery/messages/message.ts";
 import type { TaskRequest } from "../celery/messages/task-request.ts";
-import type { Wire } from "../celery/serialization/wire.ts";
+import { asText, type Wire } from "../celery/serialization/wire.ts";
 import type { Seal } from "../celery/signing/signer.ts";
 import type { Proof } from "../celery/signing/verifier.ts";
 import type { TaskProfile } from "../celery/tasks/options.ts";
@@ -43,6 +43,11 @@ export class Claim {
     this.request = request;
     this.proof = proof;
     this.profile = profile;
+  }
+
+  /** Its name in logs, events and inspection: the shadow name, if it has one. */
+  get shownName(): string {
+    return asText(this.request.headers.shadow) || this.request.task;
   }
 
   /** How to sign what follows from it. */

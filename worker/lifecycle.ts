@@ -10,6 +10,7 @@ import { RemoteControl } from "./control/remote-control.ts";
 import type { WorkerParts } from "./parts.ts";
 import { Heartbeats } from "./report/heartbeats.ts";
 import { warnAtStart } from "./report/start-warnings.ts";
+import { isBuiltin } from "./workflow/builtin-names.ts";
 
 /** How long each last step may wait for a broker that is down. What it still holds comes back by itself. */
 const LAST_STEP_MS = 3000;
@@ -90,7 +91,7 @@ export class Lifecycle {
     this.state = "running";
     this.heartbeats.start();
     const { node, concurrency, pool } = settings;
-    const tasks = [...profiles.keys()].filter((name) => !name.startsWith("celery."));
+    const tasks = [...profiles.keys()].filter((name) => !isBuiltin(name));
     const where = { broker: client.broker.address, backend: client.backend?.address, metricsPort: server?.port };
     const how = { queues: consumer.queues, concurrency, pool, signing: gate.mode };
     log.info({ node, pid: process.pid, version: VERSION, ...how, ...where, tasks }, "ready");

@@ -8,7 +8,7 @@ export type TaskState =
   (typeof ALWAYS_SHOWN)[number] | ("revoked" | "expired" | "ignored" | "replaced" | "rejected" | "duplicate" | "lost");
 
 /** Read at each scrape. */
-export interface Readings {
+interface Readings {
   slots: number;
   slotsInUse: number;
   held: number;

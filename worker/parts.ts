@@ -23,7 +23,7 @@ import { Results } from "./settle/results.ts";
 import { ClaimWindow } from "./window.ts";
 
 /** What the connection thread is given by the main one. */
-export interface Blueprint {
+interface Blueprint {
   settings: WorkerSettings;
   app: AppSettings;
   profiles: TaskProfile[];

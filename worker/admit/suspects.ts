@@ -7,7 +7,7 @@ const SOLO_AFTER = 6;
 const GIVE_UP_AFTER = 10;
 const MAX_REMEMBERED = 20_000;
 
-export type Standing = "trusted" | "isolated" | "solo" | "poison";
+type Standing = "trusted" | "isolated" | "solo" | "poison";
 
 /** Judges a message by how often its holders have vanished. */
 export class Suspects {

@@ -4,6 +4,7 @@ import { asText, type Wire, type WireObject } from "../../celery/serialization/w
 import type { TaskProfile } from "../../celery/tasks/options.ts";
 import type { WorkerParts } from "../parts.ts";
 import type { Run } from "../pools/run.ts";
+import { isBuiltin } from "../workflow/builtin-names.ts";
 import { type Controlled, type Handler, namesIn, ok } from "./command.ts";
 import { confOf, reportOf, statsOf } from "./self-description.ts";
 
@@ -39,7 +40,7 @@ export function inspectionCommands({ parts, consumer }: Controlled): Record<stri
     registered({ args }) {
       const wanted = namesIn(args.taskinfoitems, "taskinfoitems").slice(0, 20);
       return [...profiles.values()]
-        .filter(({ name }) => args.builtins || !name.startsWith("celery."))
+        .filter(({ name }) => args.builtins || !isBuiltin(name))
         .map((profile) => lineFor(profile, wanted.length > 0 ? wanted : ["exchange", "routing_key", "rate_limit"]))
         .sort();
     },
@@ -58,7 +59,7 @@ function infoOf(run: Run, hostname: string, safe: boolean): WireObject {
   const { startedAt } = run;
   return {
     id: request.id,
-    name: asText(request.headers.shadow) || request.task,
+    name: run.claim.shownName,
     args: safe ? (asText(request.headers.argsrepr) ?? reprOfArguments(request.args)) : request.args,
     kwargs: safe ? (asText(request.headers.kwargsrepr) ?? repr(request.kwargs)) : request.kwargs,
     type: request.task,

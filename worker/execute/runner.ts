@@ -10,7 +10,7 @@ import type { FromRunner, Order, ToRunner } from "./protocol.ts";
 import type { ResultShelf } from "./result-shelf.ts";
 import type { Tickets } from "./tickets.ts";
 
-export interface RunnerOptions {
+interface RunnerOptions {
   registry: Registry;
   node: string;
   slots: number;

@@ -1,5 +1,6 @@
 import type { AppState } from "../../celery/client/app-state.ts";
 import type { AppSettings } from "../../celery/client/settings.ts";
+import { waitAtMost } from "../../celery/connection/deadline.ts";
 import { CeleryError, messageOf } from "../../celery/errors.ts";
 import { createLog, type Log } from "../../celery/log.ts";
 import { isHadesFormat } from "../../celery/signing/hades.ts";
@@ -12,7 +13,7 @@ import { loadApp } from "./load-app.ts";
 const MAX_HOOK_MS = 20_000;
 
 /** A process that holds the user's module: the worker itself, or one of its children. */
-export interface TaskProcess {
+interface TaskProcess {
   state: AppState;
   app: AppSettings;
   overridden: { option: string; by: string }[];
@@ -61,7 +62,7 @@ export async function openTaskProcess(settings: WorkerSettings): Promise<TaskPro
           }
         }
       };
-      await Promise.race([closing(), new Promise((resolve) => setTimeout(resolve, MAX_HOOK_MS))]);
+      await waitAtMost(closing(), MAX_HOOK_MS);
     },
   };
 }

@@ -6,7 +6,7 @@ import type { Job, Pool } from "./pool.ts";
 
 const PAUSE_AFTER_FAILED_START_MS = 2000;
 
-export interface ProcessPoolOptions extends Omit<ChildOptions, "onChange"> {
+interface ProcessPoolOptions extends Omit<ChildOptions, "onChange"> {
   slots: number;
   /** End a child that has been idle for this long. */
   idleMs?: number;

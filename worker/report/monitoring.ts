@@ -2,6 +2,7 @@ import type { Consumer } from "../../celery/brokers/broker.ts";
 import { type MonitoringServer, serveMetrics } from "../../celery/monitoring/server.ts";
 import { WorkerMetrics } from "../metrics.ts";
 import type { WorkerParts } from "../parts.ts";
+import { isBuiltin } from "../workflow/builtin-names.ts";
 
 /** Serves the worker's metrics and probes. `consumer` gives nothing until it claims. */
 export function monitor(
@@ -12,7 +13,7 @@ export function monitor(
 ): Promise<MonitoringServer> {
   const { slots, gate, client, outages, admission } = parts;
   const canStore = (): boolean => client.backend?.ready !== false && !outages.ongoing;
-  const tasks = [...parts.profiles.keys()].filter((name) => !name.startsWith("celery."));
+  const tasks = [...parts.profiles.keys()].filter((name) => !isBuiltin(name));
   const metrics = new WorkerMetrics(tasks, queues, gate.mode, () => ({
     slots: slots.size,
     slotsInUse: slots.active.length,

@@ -56,7 +56,7 @@ export class Reporter {
     if (!this.taskEvents) return;
     const { headers } = request;
     this.#event("task-received", claim, {
-      name: asText(headers.shadow) || request.task,
+      name: claim.shownName,
       args: asText(headers.argsrepr) ?? reprOfArguments(request.args),
       kwargs: asText(headers.kwargsrepr) ?? repr(request.kwargs),
       root_id: request.rootId ?? null,
@@ -134,9 +134,9 @@ export class Reporter {
   }
 }
 
-function about({ request, delivery, startedAt, runMs }: Claim): object {
+function about({ request, shownName, delivery, startedAt, runMs }: Claim): object {
   return {
-    task: asText(request.headers.shadow) || request.task,
+    task: shownName,
     id: request.id,
     queue: delivery.queue,
     retries: request.retries || undefined,
