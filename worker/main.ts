@@ -12,10 +12,11 @@ const THREAD = new URL(`./connection-thread${extname(import.meta.url)}`, import.
 // V8 sizes its heaps by the machine, and under load would take about 100 MB more than these allow, for little gain.
 const resourceLimits = { maxYoungGenerationSizeMb: 48 };
 const HEAP_GROWTH = "--heap-growing-percent=100";
+/** Once a flag has changed, V8 refuses the compiled code that Node ships, and a thread loads half as fast. */
+const FLAG_AFTER_MS = 1000;
 
 /** Runs a worker until it is told to stop. Tasks run on this thread, and all the rest on a second one. */
 export async function runWorker(settings: WorkerSettings): Promise<void> {
-  setFlagsFromString(HEAP_GROWTH);
   const { port1: runnerPort, port2: port } = new MessageChannel();
   const [tickets, shelf] = [new Tickets(), new ResultShelf()];
   const execArgv = process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
@@ -55,6 +56,7 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
   const profiles = [...registry.tasks.values()].map(({ profile }) => profile);
   tell({ type: "start", app: tasks.app, profiles, overridden: tasks.overridden });
   started = true;
+  setTimeout(() => setFlagsFromString(HEAP_GROWTH), FLAG_AFTER_MS);
 
   const end = await ended;
   tickets.beat();
