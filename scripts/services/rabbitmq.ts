@@ -119,11 +119,14 @@ const BREW_EPMD = ["/opt/homebrew/opt/erlang/bin/epmd", "/usr/local/opt/erlang/b
 
 // Debian's wrappers on the PATH demand root and switch to the system's own node.
 function tool(name: string): string {
-  return findProgram(`/usr/lib/rabbitmq/bin/${name}`, name) ?? name;
+  const first = findProgram(name) ?? name;
+  return (/^(\/usr)?\/sbin\//.test(first) && findProgram(`/usr/lib/rabbitmq/bin/${name}`)) || first;
 }
 
 function configuration({ config = [], tls }: RabbitMqOptions, ports: Ports): string {
   const lines = [`listeners.tcp.1 = 127.0.0.1:${ports.amqp}`];
+  // RabbitMQ 3's default. That of 4 is below our own limit, which tests go past.
+  if (!config.some((line) => line.startsWith("max_message_size"))) lines.push(`max_message_size = ${128 << 20}`);
   if (tls) {
     lines.push(
       `listeners.ssl.1 = 127.0.0.1:${ports.tls}`,
