@@ -9,6 +9,8 @@ test.each([
 ] as const)("the %s image has the Kubernetes client: %s", async (name, has) => {
   const container = (await buildah("from", "--pull-never", images[name].id)).trim();
   cleanUp(() => buildah("rm", container));
-  const found = await buildah("run", container, "--", "find", "/opt/celery-pool/node_modules", "-name", "client-node");
-  expect(found.includes("@kubernetes/client-node")).toBe(has);
+  const list = 'fs.globSync("/opt/celery-pool/node_modules/{*,@*/*}").join("\\n")';
+  const packages = await buildah("run", container, "--", "node", "--print", list);
+  expect(packages).toContain("node_modules/ioredis");
+  expect(packages.includes("@kubernetes/client-node")).toBe(has);
 });

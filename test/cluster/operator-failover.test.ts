@@ -1,5 +1,5 @@
 // Two replicas of the operator, while first their leader and then the API server are killed.
-import { beforeAll, expect, test } from "vitest";
+import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { CONTAINERD_SOCKET } from "../../scripts/cluster/layout.ts";
 import { restart } from "../../scripts/cluster/lifecycle.ts";
 import { run } from "../../scripts/cluster/run.ts";
@@ -23,10 +23,12 @@ const lease = async (): Promise<KubeObject> => (await namespace.list("leases"))[
 
 test("when the leader is killed another takes over, and neither flaps nor forgets", async () => {
   await pool.own({ concurrency: 4, scaling: { targetWait: "10s", scaleDownDelay: "1h", maxReplicas: 1 } });
+  onTestFinished(async () => {
+    await namespace.kubectl("delete", "cwp", pool.name);
+    pool.gate.release("afterwards");
+  });
   for (const task of [1, 2, 3, 4]) await pool.send(`task-${task}`, 2);
-  const { learned } = await pool.untilStatus(
-    ({ learned, queue }) => learned.taskSeconds > 1 && queue.ready + queue.running === 0,
-  );
+  await pool.untilStatus(({ learned, queue }) => learned.taskSeconds > 1 && queue.ready + queue.running === 0);
   const { generation } = (await pool.get("deployments"))?.metadata ?? {};
 
   const operators = await namespace.readyPods(OPERATOR_PODS);
@@ -48,17 +50,20 @@ test("when the leader is killed another takes over, and neither flaps nor forget
     container,
   ]);
   const last = await lease();
+  const { learned } = await pool.untilStatus(() => true);
   const next = await pool.until("another leader", () =>
     lease().then((now) => now.holderIdentity !== holderIdentity && now),
   );
   expect(Date.parse(next.acquireTime) - Date.parse(last.renewTime)).toBeGreaterThanOrEqual(12_000);
 
+  // Before any task runs, since that would teach it something new.
+  await pool.patch("celeryworkerpools", { spec: { scaling: { scaleDownDelay: "2h" } } });
+  const status = await pool.untilStatus(({ observedGeneration }) => observedGeneration === 2);
+  expect(status.learned.taskSeconds).toBe(learned.taskSeconds);
   await pool.occupy("afterwards");
-  const status = await pool.untilStatus(({ queue }) => queue.running === 1);
-  expect(status.learned.taskSeconds / learned.taskSeconds).toBeCloseTo(1, 0);
-  expect((await pool.get("deployments"))?.metadata.generation).toBe(generation);
-  await namespace.kubectl("delete", "cwp", pool.name);
-  pool.gate.release("afterwards");
+  await pool.untilStatus(({ queue }) => queue.running === 1);
+  // The one change is the note of the pool's new generation.
+  expect((await pool.get("deployments"))?.metadata.generation).toBe(generation + 1);
 });
 
 test("after a restart of the API server the same processes see new pools, and then write nothing while nothing changes", async () => {
