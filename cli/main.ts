@@ -7,6 +7,10 @@ if (process.pid === 1) process.on("SIGTERM", () => process.listenerCount("SIGTER
 // Before the rest loads, so that a second start skips compiling it. Node 20 has no such cache.
 (module as { enableCompileCache?(): void }).enableCompileCache?.();
 
+// Now, so that it loads beside the command line. A watcher runs the worker in a child.
+if (process.argv[2] === "worker" && !process.argv.includes("--watch"))
+  (await import("../worker/spawn-thread.ts")).connectionThread();
+
 const { run } = await import("./program.ts");
 const status = await run(process.argv);
 // A task module may leave timers or sockets open, so the process is ended, but only once a pipe has taken all output.

@@ -1,5 +1,5 @@
 // The entry of the thread that holds every connection, lease and probe, so that task code can block none of them.
-import { type MessagePort, parentPort, workerData } from "node:worker_threads";
+import { type MessagePort, parentPort } from "node:worker_threads";
 import type { AppSettings } from "../celery/client/settings.ts";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import { createLog } from "../celery/log.ts";
@@ -10,31 +10,32 @@ import { Lifecycle } from "./lifecycle.ts";
 import { assemble } from "./parts.ts";
 import type { WorkerSettings } from "./settings.ts";
 
-export interface ThreadData {
+interface Start {
+  type: "start";
   settings: WorkerSettings;
+  app: AppSettings;
+  profiles: TaskProfile[];
+  overridden: { option: string; by: string }[];
   execArgv: string[];
   /** Leads to the runner. */
   port: MessagePort;
   memory: { tickets: SharedArrayBuffer; shelf: SharedArrayBuffer };
 }
 
-export type ToThread =
-  | { type: "start"; app: AppSettings; profiles: TaskProfile[]; overridden: { option: string; by: string }[] }
-  | { type: "signal"; signal: string };
+export type ToThread = Start | { type: "signal"; signal: string };
 
 export type FromThread = { type: "stopped" } | { type: "failed"; message: string; wrongSettings: boolean };
 
 /** After this, a main thread that is still blocked is not waited for. */
 const BLOCKED_EXIT_MS = 2000;
 
-const { settings, execArgv, port, memory } = workerData as ThreadData;
-const log = createLog(settings.logLevel);
-const tickets = new Tickets(memory.tickets);
-const shelf = new ResultShelf(memory.shelf);
 const early: string[] = [];
 let lifecycle: Lifecycle | undefined;
 
-async function run({ app, profiles, overridden }: Extract<ToThread, { type: "start" }>): Promise<FromThread> {
+async function run({ settings, app, profiles, overridden, execArgv, port, memory }: Start): Promise<FromThread> {
+  const log = createLog(settings.logLevel);
+  const tickets = new Tickets(memory.tickets);
+  const shelf = new ResultShelf(memory.shelf);
   try {
     for (const { option, by } of overridden) log.warn({ option, by }, "an option in the code is overridden");
     lifecycle = new Lifecycle(await assemble({ settings, app, profiles, execArgv, port, tickets, shelf, log }));

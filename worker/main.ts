@@ -1,16 +1,14 @@
-import { extname } from "node:path";
 import { setFlagsFromString } from "node:v8";
-import { MessageChannel, Worker } from "node:worker_threads";
+import { MessageChannel } from "node:worker_threads";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
-import type { FromThread, ThreadData, ToThread } from "./connection-thread.ts";
+import type { ToThread } from "./connection-thread.ts";
 import type { ToRunner } from "./execute/protocol.ts";
 import { ResultShelf } from "./execute/result-shelf.ts";
 import { BEAT_MS, Tickets } from "./execute/tickets.ts";
 import type { WorkerSettings } from "./settings.ts";
+import { connectionThread } from "./spawn-thread.ts";
 
-const THREAD = new URL(`./connection-thread${extname(import.meta.url)}`, import.meta.url);
-// V8 sizes its heaps by the machine, and under load would take about 100 MB more than these allow, for little gain.
-const resourceLimits = { maxYoungGenerationSizeMb: 48 };
+// Left to itself, V8 lets the heaps grow by about 80 MB more under load, for little gain.
 const HEAP_GROWTH = "--heap-growing-percent=100";
 /** Once a flag has changed, V8 refuses the compiled code that Node ships, and a thread loads half as fast. */
 const FLAG_AFTER_MS = 1000;
@@ -20,15 +18,12 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
   const { port1: runnerPort, port2: port } = new MessageChannel();
   const [tickets, shelf] = [new Tickets(), new ResultShelf()];
   const execArgv = process.execArgv.filter((flag) => !flag.startsWith("--inspect"));
-  const workerData: ThreadData = { settings, execArgv, port, memory: { tickets: tickets.memory, shelf: shelf.memory } };
-  // Started first, so that the two threads load their code side by side.
-  const thread = new Worker(THREAD, { workerData, transferList: [port], execArgv: [], resourceLimits });
-  const tell = (message: ToThread): void => thread.postMessage(message);
-  const ended = new Promise<FromThread | Error>((resolve) => thread.once("message", resolve).once("error", resolve));
+  const { thread, ended } = connectionThread();
   let started = false;
   for (const signal of ["SIGTERM", "SIGINT"]) {
     // Before the start nothing is held, and a module that hangs while it loads should not hold up a stop.
-    process.on(signal, () => (started ? tell({ type: "signal", signal }) : process.exit(0)));
+    const message: ToThread = { type: "signal", signal };
+    process.on(signal, () => (started ? thread.postMessage(message) : process.exit(0)));
   }
   // Under `--watch`, this means that the watcher was killed.
   if (process.connected) process.on("disconnect", () => process.kill(process.pid, "SIGTERM"));
@@ -54,7 +49,10 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
   tickets.beat();
   setInterval(() => tickets.beat(), BEAT_MS);
   const profiles = [...registry.tasks.values()].map(({ profile }) => profile);
-  tell({ type: "start", app: tasks.app, profiles, overridden: tasks.overridden });
+  const { app, overridden } = tasks;
+  const memory = { tickets: tickets.memory, shelf: shelf.memory };
+  const start: ToThread = { type: "start", settings, app, profiles, overridden, execArgv, port, memory };
+  thread.postMessage(start, [port]);
   started = true;
   setTimeout(() => setFlagsFromString(HEAP_GROWTH), FLAG_AFTER_MS);
 

@@ -1,7 +1,7 @@
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { REFUSAL_REASONS, type RefusalReason } from "../celery/messages/message.ts";
 import { VERSION } from "../celery/version.ts";
 import type { Claim } from "./claim.ts";
+import { Counter, Gauge, Histogram, Registry } from "./prom-client.ts";
 
 const ALWAYS_SHOWN = ["success", "failure", "retry"] as const;
 export type TaskState =

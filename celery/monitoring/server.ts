@@ -1,5 +1,9 @@
-import { createServer, type Server, type ServerResponse } from "node:http";
+import type { Server, ServerResponse } from "node:http";
+import { createRequire } from "node:module";
 import { ConfigError, messageOf } from "../errors.ts";
+
+// An import would read every export, and so load Node's whole fetch client for its WebSocket.
+const { createServer }: typeof import("node:http") = createRequire(import.meta.url)("node:http");
 
 export interface MonitoringOptions {
   /** 0 picks a free one. */
