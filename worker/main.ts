@@ -1,17 +1,12 @@
-import { setFlagsFromString } from "node:v8";
 import { MessageChannel } from "node:worker_threads";
 import { CeleryError, ConfigError } from "../celery/errors.ts";
 import type { ToThread } from "./connection-thread.ts";
 import type { ToRunner } from "./execute/protocol.ts";
 import { ResultShelf } from "./execute/result-shelf.ts";
 import { BEAT_MS, Tickets } from "./execute/tickets.ts";
+import { restrainHeaps } from "./heap.ts";
 import type { WorkerSettings } from "./settings.ts";
 import { connectionThread } from "./spawn-thread.ts";
-
-// Left to itself, V8 lets the heaps grow by about 80 MB more under load, for little gain.
-const HEAP_GROWTH = "--heap-growing-percent=100";
-/** Once a flag has changed, V8 refuses the compiled code that Node ships, and a thread loads half as fast. */
-const FLAG_AFTER_MS = 1000;
 
 /** Runs a worker until it is told to stop. Tasks run on this thread, and all the rest on a second one. */
 export async function runWorker(settings: WorkerSettings): Promise<void> {
@@ -54,7 +49,7 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
   const start: ToThread = { type: "start", settings, app, profiles, overridden, execArgv, port, memory };
   thread.postMessage(start, [port]);
   started = true;
-  setTimeout(() => setFlagsFromString(HEAP_GROWTH), FLAG_AFTER_MS);
+  restrainHeaps();
 
   const end = await ended;
   tickets.beat();
