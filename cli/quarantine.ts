@@ -91,7 +91,7 @@ export async function change(verdict: "requeue" | "purge", ids: string[], flags:
   const [wanted, missing] = [new Set(ids), new Set(ids)];
   let count = 0;
   await visit(flags, (entry) => {
-    const names = [entry.id, summary(entry).taskId ?? []].flat().filter((name) => wanted.has(name));
+    const names = [entry.id, summary(entry).taskId ?? ""].filter((name) => wanted.has(name));
     if (wanted.size > 0 && names.length === 0) return "keep";
     for (const name of names) missing.delete(name);
     count++;

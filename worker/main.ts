@@ -16,8 +16,8 @@ export async function runWorker(settings: WorkerSettings): Promise<void> {
   const { thread, ended } = connectionThread();
   let started = false;
   for (const signal of ["SIGTERM", "SIGINT"]) {
-    // Before the start nothing is held, and a module that hangs while it loads should not hold up a stop.
     const message: ToThread = { type: "signal", signal };
+    // Before the start nothing is held, and a module that hangs while it loads should not hold up a stop.
     process.on(signal, () => (started ? thread.postMessage(message) : process.exit(0)));
   }
   // Under `--watch`, this means that the watcher was killed.
