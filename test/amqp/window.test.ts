@@ -68,7 +68,7 @@ describe.concurrent.each(["classic", "quorum"] as const)("a large window on %s q
     expect(all.map(bodyOf)).toEqual(numbers(52));
   });
 
-  test("can change all the time, and each message still comes once, within the window and in good standing", async () => {
+  test("can change all the time, and each message still comes once, within the window and seldom counted", async () => {
     const broker = open();
     const queues = [await queueWith(broker, numbers(1500, "a")), await queueWith(broker, numbers(500, "b"))];
     const readAheads = [100, 0, 16, 300, 40, 3];
@@ -90,7 +90,7 @@ describe.concurrent.each(["classic", "quorum"] as const)("a large window on %s q
     expect(all.map(bodyOf).sort()).toEqual([...numbers(1500, "a"), ...numbers(500, "b")].sort());
     // A quorum queue counts what it sends to a subscription just as that ends, which on a busy machine may happen twice.
     const mostLost = Math.max(...all.map(({ history }) => history.lost));
-    expect(mostLost).toBeLessThanOrEqual(queueType === "classic" ? 0 : 3);
+    expect(mostLost).toBeLessThanOrEqual(queueType === "classic" ? 0 : 2);
     for (const queue of queues) await expectLoad(broker, queue, { ready: 0 });
   });
 
